@@ -1,0 +1,56 @@
+"""The `denoise` command. Each subcommand imports what it computes with only when it runs."""
+
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, NoReturn
+
+import typer
+
+from denoise.cli.console import explain, say
+from denoise.errors import DenoiseError
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for name in ("demo", "learn", "apply", "compare", "tune", "add_noise", "info"):
+    if find_spec(f"denoise.cli.{name}"):
+        app.command()(getattr(import_module(f"denoise.cli.{name}"), name))
+
+
+@app.callback(invoke_without_command=True)
+def overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Remove noise from images with small learned dictionaries.
+
+    \b
+    Examples:
+      denoise demo
+      denoise apply photo.jpg
+      denoise compare faces/ -o report.html
+    """
+    if version:
+        from importlib import metadata
+
+        print(f"denoise (blotless) {metadata.version('blotless')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        say(context.get_help())
+        raise typer.Exit(2)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, and exit with 0 (done), 1 (bad input), 2 (wrong usage) or 130 (Ctrl-C)."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no σ.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = app(arguments, prog_name="denoise", standalone_mode=False)
+    except typer.TyperException as error:
+        say(error.format_message())
+        status = error.exit_code
+    except (DenoiseError, OSError, MemoryError) as error:
+        say(explain(error))
+        status = 1
+    sys.exit(status or 0)
