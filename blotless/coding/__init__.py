@@ -1,0 +1,1 @@
+"""Sparse coding: describe each sample by a few atoms."""
