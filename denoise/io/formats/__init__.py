@@ -1,0 +1,91 @@
+"""The file formats: how each is recognised, what it can hold, and which module codes it.
+
+Each module has `read(file, admit) -> Image` and `write(file, image)`. It is imported on first
+use, so that a PGM does not wait for the TIFF library.
+"""
+
+import re
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import PurePath
+from types import ModuleType
+
+from denoise.errors import DenoiseError
+
+HEAD_BYTES = 32
+
+
+@dataclass(frozen=True)
+class Format:
+    """One format. An empty `dtypes` or `bands` stands for any."""
+
+    name: str
+    module: str
+    suffixes: tuple[str, ...]
+    signature: bytes
+    dtypes: tuple[str, ...] = ()
+    bands: tuple[str, ...] = ()
+    stacks: bool = False
+    max_side: int = 2**31 - 1
+    keeps: tuple[str, ...] = ()
+
+    @property
+    def codec(self) -> ModuleType:
+        return import_module(f"{__name__}.{self.module}")
+
+
+_BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
+_OPAQUE, _USUAL = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
+_ALL = ("icc", "exif", "xmp", "dpi")
+
+# fmt: off
+FORMATS = {entry.name: entry for entry in (
+    Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _WORDS, _USUAL, keeps=_ALL),
+    Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
+           _BYTES, (*_OPAQUE, "CMYK"), max_side=65500, keeps=_ALL),
+    Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]",
+           stacks=True, keeps=_ALL),
+    Format("PNM", "netpbm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6][\s#]", _WORDS, _OPAQUE),
+    Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",), _OPAQUE),
+    Format("BMP", "bmp", (".bmp",), rb"BM.{13}\0\0\0", _BYTES, (*_OPAQUE, "RGBA"), keeps=("dpi",)),
+    Format("WebP", "webp", (".webp",), rb"RIFF.{4}WEBP", _BYTES, _USUAL, max_side=16383,
+           keeps=("icc", "exif", "xmp")),
+    Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535),
+    Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True),
+    Format("Zarr", "zarr", (".zarr",), rb"(?!)", stacks=True),  # a folder has no signature
+)}
+RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", ".orf", ".pef",
+                ".raf", ".rw2", ".srw")
+# fmt: on
+RAW_ADVICE = "camera RAW is not supported. Develop it to a 16-bit TIFF first."
+
+_BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
+# Pictures that cannot be read are among these, so that none is passed over in silence.
+IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif", ".avif", ".jxl"}
+
+
+def recognise(head: bytes) -> Format | None:
+    """The format of a file that starts with `head`, if it is one of ours."""
+    return next((f for f in FORMATS.values() if re.match(f.signature, head, re.DOTALL)), None)
+
+
+def by_content(head: bytes, name: str) -> Format:
+    """Like `recognise`, but say what else the file is."""
+    # Most RAW files are TIFFs whose first image is a thumbnail, so here the name counts.
+    if PurePath(name).suffix.lower() in RAW_SUFFIXES or head[8:12] == b"crx ":
+        raise DenoiseError(RAW_ADVICE)
+    if found := recognise(head):
+        return found
+    if not head:
+        raise DenoiseError("the file is empty. Copy or export it again.")
+    if head[4:8] == b"ftyp":
+        raise DenoiseError("HEIC, AVIF and video are not supported. Export it as PNG or TIFF.")
+    raise DenoiseError("not an image in a known format. Export it as PNG or TIFF.")
+
+
+def by_suffix(path: PurePath) -> Format:
+    """The format that an output's name asks for."""
+    if path.suffix.lower() not in _BY_SUFFIX:
+        known = ", ".join(entry.suffixes[0] for entry in FORMATS.values())
+        raise DenoiseError(f"{path}: cannot write this type of file. End the name in {known}.")
+    return _BY_SUFFIX[path.suffix.lower()]

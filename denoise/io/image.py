@@ -1,0 +1,169 @@
+"""Pixels in the file's own units, with the axes and metadata needed to put them back."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.errors import DenoiseError
+
+USUAL_BANDS = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What a file holds besides pixels. Only `native` is tied to the format it came from."""
+
+    format: str | None = None
+    icc: bytes | None = None
+    exif: bytes | None = None
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    native: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Stands in for an array that is never whole in memory: `load(i)` makes its i-th page."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    load: Callable[[int], NDArray]
+
+    def pages(self, count: int) -> Iterator[NDArray]:
+        """Load the first `count` pages in order."""
+        return map(self.load, range(count))
+
+
+class Group(NamedTuple):
+    """Channels that are denoised together: these `samples` of each of these `pages`."""
+
+    pages: Sequence[int]
+    samples: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """A picture or a stack of them.
+
+    Attributes
+    ----------
+    pixels
+        An array. Only `open_image` gives anything else: a `Stream`, or a Dask array.
+    axes
+        One letter for each axis, as in tifffile. They end in YX, or in YXS where a pixel has
+        several samples; such a block is a page. Before them come C for channels, Z, T and others.
+    bands
+        One letter for each sample: L, RGB or CMYK, then A for alpha, a for premultiplied alpha
+        and ? for anything else. Left empty, it is L, LA, RGB or RGBA by their number.
+    maximum
+        The largest value allowed, where the file sets one below that of the dtype.
+    notes
+        What the user should know about how the file was read.
+    others
+        Further images in the same TIFF file: other series and smaller copies.
+    """
+
+    pixels: Any
+    axes: str
+    name: str = ""
+    bands: str = ""
+    maximum: int | None = None
+    notes: tuple[str, ...] = ()
+    metadata: Metadata = field(default_factory=Metadata)
+    others: tuple["Image", ...] = ()
+
+    def __post_init__(self) -> None:
+        shape, dtype = self.pixels.shape, self.pixels.dtype
+        if len(self.axes) != len(shape) or not self.axes.endswith(("YX", "YXS")):
+            raise DenoiseError(f"axes {self.axes} must end in YX or YXS and fit the shape {shape}.")
+        if dtype.kind not in "uif":
+            raise DenoiseError(f"holds {dtype} values; pixels must be integers or floats.")
+        if len(self.bands) != (n_samples := self.page_shape[2]):
+            object.__setattr__(self, "bands", USUAL_BANDS.get(n_samples, "?" * n_samples))
+
+    @property
+    def limits(self) -> tuple[int, int] | None:
+        """The lowest and highest value that the file can hold; None for floats."""
+        if self.pixels.dtype.kind == "f":
+            return None
+        full = np.iinfo(self.pixels.dtype)
+        return full.min, self.maximum or full.max
+
+    @property
+    def stack_shape(self) -> tuple[int, ...]:
+        """The sizes of the axes before Y."""
+        return self.pixels.shape[: self.axes.rindex("Y")]
+
+    @property
+    def page_shape(self) -> tuple[int, int, int]:
+        """Height, width and samples."""
+        return (*self.pixels.shape[len(self.stack_shape) :], 1)[:3]
+
+    @property
+    def n_pages(self) -> int:
+        return math.prod(self.stack_shape)
+
+    def page(self, index: int) -> Any:
+        """One (H, W, S) page. That of a Dask array stays lazy."""
+        if isinstance(self.pixels, Stream):
+            return self.pixels.load(index).reshape(self.page_shape)
+        return self.pixels[np.unravel_index(index, self.stack_shape)].reshape(self.page_shape)
+
+    def pages(self) -> Iterator[NDArray]:
+        """Every (H, W, S) page in order, one at a time."""
+        if isinstance(self.pixels, Stream):
+            return (page.reshape(self.page_shape) for page in self.pixels.pages(self.n_pages))
+        return (np.asarray(self.page(index)) for index in range(self.n_pages))
+
+    def loaded(self) -> "Image":
+        """The same image with its pixels in memory."""
+        if isinstance(self.pixels, np.ndarray):
+            return self
+        page_type = np.dtype((self.pixels.dtype, self.page_shape))
+        pixels = np.fromiter(self.pages(), page_type, self.n_pages)
+        return replace(self, pixels=pixels.reshape(self.pixels.shape))
+
+    def layout(self) -> list[Group]:
+        """Where each group lies: RGB together, every other channel alone, alpha in none."""
+        samples = [slice(i, i + 1) for i, band in enumerate(self.bands) if band not in "Aa"]
+        if self.bands.startswith("RGB"):
+            samples[:3] = [slice(0, 3)]
+        channels: list[Sequence[int]] = [range(self.n_pages)]
+        if "C" in self.axes:
+            numbers = np.arange(self.n_pages).reshape(self.stack_shape)
+            channels = [c.ravel().tolist() for c in np.moveaxis(numbers, self.axes.index("C"), 0)]
+        return [Group(pages, part) for pages in channels for part in samples]
+
+    def groups(self) -> list[Sequence[NDArray]]:
+        """For each group of `layout`, its (H, W, 1 or 3) planes, fetched when indexed."""
+        return [_Planes(self, group) for group in self.layout()]
+
+
+@dataclass(frozen=True)
+class _Planes(Sequence):
+    image: Image
+    group: Group
+
+    def __len__(self) -> int:
+        return len(self.group.pages)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return _Planes(self.image, self.group._replace(pages=self.group.pages[index]))
+        return self.image.page(self.group.pages[index])[..., self.group.samples]
+
+
+def from_page(page: NDArray, **fields: Any) -> Image:
+    """Make an image of one (H, W) or (H, W, S) page."""
+    if page.ndim == 3 and page.shape[2] == 1:
+        page = page[..., 0]
+    return Image(page, "YXS"[: page.ndim], **fields)
+
+
+def page_last(axes: str) -> list[int]:
+    """The transposition that moves Y, X and S to the end, as `Image` wants them."""
+    return sorted(range(len(axes)), key=lambda i: "YXS".find(axes[i]))
