@@ -8,7 +8,6 @@ from blotless.compiling import kernel
 from blotless.matrices import Matrix, move_norms_into_codes, squared_norms
 
 BATCH = 256  # Samples whose correlations fit in the processor's cache together.
-INDEX_MASK = 2**24 - 1  # The low bits of a float64, which `strongest` fills with an atom's index.
 ROUNDING = 64  # Machine epsilons within which a squared length counts as zero.
 
 
@@ -81,13 +80,21 @@ def code_greedily(
 
 
 @kernel
-def strongest(correlations: NDArray) -> int:
-    """The first index of the largest magnitude, as one integer maximum, which vectorises."""
-    best = 0
+def strongest(correlations: NDArray, mask: int) -> int:
+    """The first index of the largest magnitude, as one integer maximum, which vectorises.
+
+    The index takes the place of the magnitude's last bits, those set in `mask`.
+    """
+    if correlations.itemsize == 4:
+        narrow = np.int32(0)
+        for atom in range(len(correlations)):
+            bits = np.float32(abs(correlations[atom])).view(np.int32)
+            narrow = max(narrow, np.int32((bits | mask) - atom))
+        return mask - (narrow & mask)
+    wide = 0
     for atom in range(len(correlations)):
-        bits = np.float64(abs(correlations[atom])).view(np.int64)
-        best = max(best, (bits | INDEX_MASK) - atom)
-    return INDEX_MASK - (best & INDEX_MASK)
+        wide = max(wide, (np.float64(abs(correlations[atom])).view(np.int64) | mask) - atom)
+    return mask - (wide & mask)
 
 
 @kernel
@@ -105,16 +112,19 @@ def pursue(
     atoms are orthogonalised as they come, and ``basis[k]`` holds the k-th direction's correlation
     with every atom, so step k costs k passes over the atoms and never touches the sample.
     """
-    n_samples, n_atoms = correlations.shape
+    n_samples, n_atoms = len(energies), len(gram)
     chosen = np.empty((n_samples, limit), np.intp)
     weights = np.empty((n_samples, limit), gram.dtype)
     counts = np.empty(n_samples, np.intp)
     basis = np.empty((limit, n_atoms), gram.dtype)
     negligible = ROUNDING * np.finfo(gram.dtype).eps
+    mask = 0
+    while mask < n_atoms - 1:
+        mask = 2 * mask + 1
     for i in range(n_samples):
         left, error, k = correlations[i], np.float64(energies[i]), 0
         while k < limit and error > tolerance:
-            atom = strongest(left)
+            atom = strongest(left, mask)
             novelty = gram[atom, atom]
             for j in range(k):
                 novelty -= basis[j, atom] * basis[j, atom]
@@ -123,18 +133,18 @@ def pursue(
                 break
             length = np.sqrt(novelty)
             weight = left[atom] / length
-            direction, overlaps = basis[k], gram[atom]
-            for other in range(n_atoms):
-                direction[other] = overlaps[other] / length
-            for j in range(k):
-                earlier, share = basis[j], basis[j, atom] / length
-                for other in range(n_atoms):
-                    direction[other] -= share * earlier[other]
-            for other in range(n_atoms):
-                left[other] -= weight * direction[other]
-            direction[atom] = length
             chosen[i, k], weights[i, k] = atom, weight
             error -= gain
+            if k + 1 < limit and error > tolerance:  # The last atom's direction is not needed.
+                for other in range(n_atoms):
+                    basis[k, other] = gram[atom, other] / length
+                for j in range(k):
+                    share = basis[j, atom] / length
+                    for other in range(n_atoms):
+                        basis[k, other] -= share * basis[j, other]
+                for other in range(n_atoms):
+                    left[other] -= weight * basis[k, other]
+            basis[k, atom] = length
             k += 1
         counts[i] = k
         for j in range(k - 1, -1, -1):

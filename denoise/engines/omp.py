@@ -9,6 +9,7 @@ from blotless.compiling import kernel
 # How many of its own deviations above its mean the length of pure noise may lie. It gives Elad
 # and Aharon's factor of 1.15 for 8×8 patches, and a smaller one for more values.
 NOISE_DEVIATIONS = 0.15 * np.sqrt(2 * 64)
+VECTOR = 64  # Zero atoms fill the dictionary up to a multiple of this, so loops have no slow tail.
 
 
 def tolerance(n_values: int) -> float:
@@ -26,52 +27,66 @@ def denoise_tile(
     against 1 for each patch that covers it.
     """
     n_atoms, size = atoms.shape[:2]
-    planes = np.ascontiguousarray(tile.transpose(2, 0, 1), np.float64)
+    planes = np.ascontiguousarray(tile.transpose(2, 0, 1), np.float32)
     rows = np.ascontiguousarray(atoms.transpose(0, 3, 1, 2), np.float32).reshape(n_atoms, -1)
+    rows = np.pad(rows, ((0, -n_atoms % VECTOR), (0, 0)))
     columns = np.ascontiguousarray(rows.T)
     gram = rows @ columns
     n_values = rows.shape[1]
     limit, enough = min(n_values // 2, n_atoms), tolerance(n_values)
 
-    means = sum_patches(planes, size, stride) / size**2
-    energies = (sum_patches(planes**2, size, stride) - size**2 * means**2).sum(axis=0)
-    # Most patches are flat within the noise, and need no more than their mean.
-    busy = np.argwhere(energies > enough)
-    energies = energies[energies > enough]
-
-    total = spread_patches(means, size, stride) + blend * planes
+    means, places, energies = find_detail(planes, size, stride, enough)
+    total = spread(spread(means, size, stride, axis=2), size, stride, axis=1) + blend * planes
     # Every product has the same shape, so BLAS rounds a patch alike wherever it falls.
     patches = np.zeros((BATCH, n_values), np.float32)
-    for start in range(0, len(busy), BATCH):
-        places = np.ascontiguousarray(busy[start : start + BATCH])
-        gather(planes, means, places, size, stride, patches)
-        correlations = (patches @ columns)[: len(places)]
-        codes = pursue(correlations, energies[start : start + BATCH], gram, limit, enough, 0.0)
-        add_patches(total, rows, *codes, places, size, stride)
-    total /= spread_patches(np.ones_like(means[:1]), size, stride) + blend
+    correlations = np.empty((BATCH, len(rows)), np.float32)
+    for start in range(0, len(places), BATCH):
+        batch = slice(start, start + BATCH)
+        gather(planes, means, places[batch], size, stride, patches)
+        np.matmul(patches, columns, out=correlations)
+        codes = pursue(correlations, energies[batch], gram, limit, enough, 0.0)
+        add_patches(total, rows, *codes, places[batch], size, stride)
+    covers = [spread(np.ones(count, np.float32), size, stride, axis=0) for count in means.shape[1:]]
+    total /= np.outer(*covers) + blend
     return np.ascontiguousarray(total.transpose(1, 2, 0), np.float32)
 
 
-def sum_patches(planes: NDArray, size: int, stride: int) -> NDArray:
-    """Sum each patch of each (C, H, W) plane."""
-    for _ in range(2):
-        last = planes.shape[1] - size
-        sums = planes[:, : last + 1 : stride].copy()
-        for offset in range(1, size):
-            sums += planes[:, offset : offset + last + 1 : stride]
-        planes = np.ascontiguousarray(sums.transpose(0, 2, 1))
-    return planes
+def find_detail(
+    planes: NDArray, size: int, stride: int, enough: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Return every patch's means, and the place and energy of each that is not flat."""
+
+    def sum_patches(values: NDArray) -> NDArray:
+        for axis in (1, 2):
+            first, *others = shifts(values, size, stride, axis)
+            values = first.astype(np.float64)
+            for other in others:
+                values += other
+        return values
+
+    # Double precision, because the energy is a small difference of large sums.
+    exact = planes.astype(np.float64)
+    means = sum_patches(exact) / size**2
+    energies = (sum_patches(exact**2) - size**2 * means**2).sum(axis=0)
+    detailed = energies > enough
+    return means.astype(np.float32), np.column_stack(detailed.nonzero()), energies[detailed]
 
 
-def spread_patches(values: NDArray, size: int, stride: int) -> NDArray:
-    """Add one value per patch to all its pixels: the adjoint of `sum_patches`."""
-    for _ in range(2):
-        last = (values.shape[1] - 1) * stride
-        sums = np.zeros((len(values), last + size, values.shape[2]))
-        for offset in range(size):
-            sums[:, offset : offset + last + 1 : stride] += values
-        values = np.ascontiguousarray(sums.transpose(0, 2, 1))
-    return values
+def spread(values: NDArray, size: int, stride: int, axis: int) -> NDArray:
+    """Add each patch's value to all the pixels that it covers along one axis."""
+    shape = list(values.shape)
+    shape[axis] = (shape[axis] - 1) * stride + size
+    sums = np.zeros(shape, values.dtype)
+    for view in shifts(sums, size, stride, axis):
+        view += values
+    return sums
+
+
+def shifts(pixels: NDArray, size: int, stride: int, axis: int) -> list[NDArray]:
+    """Views of every patch's first pixel along an axis, of its second, and so on."""
+    span = pixels.shape[axis] - size + 1
+    before = (slice(None),) * axis
+    return [pixels[*before, offset : offset + span : stride] for offset in range(size)]
 
 
 @kernel
