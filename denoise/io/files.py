@@ -1,29 +1,86 @@
 """Read one file by its content; write one by its name."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
+from denoise.errors import DenoiseError
 from denoise.io import formats
 from denoise.io.atomic import StrPath, atomic_write
+from denoise.io.convert import convert
 from denoise.io.faults import blaming
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels
+from denoise.io.sources import is_archive, is_zarr
+
+# These log remarks on valid files, which Python would print for want of a handler.
+for library in ("imagecodecs", "tifffile"):
+    logging.getLogger(library).addHandler(logging.NullHandler())
 
 
 def read(path: StrPath, *, max_pixels: int = MAX_PIXELS) -> Image:
-    with blaming(path), Path(path).open("rb") as file:
-        return read_file(file, Path(path).name, max_pixels)
+    """Read an image into memory, in the file's own dtype and units.
+
+    The format is found from the content. A file that cannot be read, or that declares more than
+    `max_pixels`, raises DenoiseError.
+    """
+    admit = partial(check_pixels, max_pixels=max_pixels)
+    with open_image(Path(path), admit) as image, blaming(path):
+        return _load(image, admit)
 
 
-def read_file(file: BinaryIO, name: str, max_pixels: int) -> Image:
-    found = formats.by_content(file.read(formats.HEAD_BYTES), name)
-    file.seek(0)
-    return replace(found.codec.read(file, lambda n: check_pixels(n, max_pixels)), name=name)
+def read_member(file: IO[bytes], name: str, max_pixels: int) -> Image:
+    """Like `read`, for an open member of an archive."""
+    admit = partial(check_pixels, max_pixels=max_pixels)
+    return _load(_decode(file, name, admit), admit)
+
+
+@contextmanager
+def open_image(path: Path, admit: Admit) -> Iterator[Image]:
+    """Like `read`, but a TIFF or Zarr array is decoded only as its pages are asked for."""
+    with ExitStack() as opened:
+        with blaming(path):
+            if is_zarr(path):
+                image = formats.FORMATS["Zarr"].codec.read(path, admit)
+            elif is_archive(path):
+                raise DenoiseError("is an archive. Unpack it and name the folder.")
+            else:
+                image = _decode(opened.enter_context(path.open("rb")), path.name, admit)
+        yield replace(image, name=path.name)
 
 
 def write(path: StrPath, image: Image, *, overwrite: bool = False) -> None:
-    with atomic_write(path, overwrite) as file:
-        formats.by_suffix(Path(path)).codec.write(file, image)
+    """Write an image, whole or not at all, in the format that the name's suffix stands for.
+
+    Metadata goes along wherever the format can hold it. Pixels that it cannot hold, such as 16
+    bits in a JPEG, raise DenoiseError.
+    """
+    target = formats.by_suffix(Path(path))
+    with blaming(path):
+        image = convert(image, target)
+    save(Path(path), image, overwrite)
+
+
+def save(path: Path, image: Image, overwrite: bool) -> None:
+    """Write an image in the format that it was read from or converted to."""
+    codec = formats.FORMATS[str(image.metadata.format)].codec
+    if image.metadata.format == "Zarr":
+        codec.write(path, image, overwrite)
+    else:
+        with atomic_write(path, overwrite) as file:
+            codec.write(file, image)
+
+
+def _decode(file: IO[bytes], name: str, admit: Admit) -> Image:
+    found = formats.by_content(file.read(formats.HEAD_BYTES), name)
+    file.seek(0)
+    return found.codec.read(file, admit)
+
+
+def _load(image: Image, admit: Admit) -> Image:
+    admit(sum(count_pixels(part.pixels.shape, part.axes) for part in (image, *image.others)))
+    return replace(image.loaded(), others=tuple(other.loaded() for other in image.others))

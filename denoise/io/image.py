@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 
+INCHES_PER_METRE = 1 / 0.0254
 USUAL_BANDS = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """What a file holds besides pixels. Only `native` is tied to the format it came from."""
+    """What a file holds besides pixels.
+
+    `native` means something only to the module of `format`. `native_names` says in words what
+    of it the user would miss in another format.
+    """
 
     format: str | None = None
     icc: bytes | None = None
@@ -23,6 +28,7 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     native: dict[str, Any] = field(default_factory=dict)
+    native_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -77,11 +83,10 @@ class Image:
     others: tuple["Image", ...] = ()
 
     def __post_init__(self) -> None:
-        shape, dtype = self.pixels.shape, self.pixels.dtype
+        shape = self.pixels.shape
         if len(self.axes) != len(shape) or not self.axes.endswith(("YX", "YXS")):
             raise DenoiseError(f"axes {self.axes} must end in YX or YXS and fit the shape {shape}.")
-        if dtype.kind not in "uif":
-            raise DenoiseError(f"holds {dtype} values; pixels must be integers or floats.")
+        check_dtype(self.pixels.dtype)
         if len(self.bands) != (n_samples := self.page_shape[2]):
             object.__setattr__(self, "bands", USUAL_BANDS.get(n_samples, "?" * n_samples))
 
@@ -162,6 +167,23 @@ def from_page(page: NDArray, **fields: Any) -> Image:
     if page.ndim == 3 and page.shape[2] == 1:
         page = page[..., 0]
     return Image(page, "YXS"[: page.ndim], **fields)
+
+
+def check_dtype(dtype: np.dtype) -> None:
+    if dtype.kind not in "uif":
+        raise DenoiseError(f"holds values of type {dtype}; pixels must be integers or floats.")
+
+
+def guess_axes(shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]:
+    """Axes for an array that names none, and a note where that is a guess."""
+    if len(shape) < 2:
+        raise DenoiseError(f"an array of shape {shape} is not an image.")
+    if len(shape) == 2:
+        return "YX", ()
+    if bands := USUAL_BANDS.get(shape[-1]):
+        words = {"L": "grey", "LA": "grey and alpha"}.get(bands, bands)
+        return "YXS".rjust(len(shape), "Q"), (f"the last axis was taken for {words}",)
+    return "YX".rjust(len(shape), "Q"), ("taken for a stack of grey planes on the last two axes",)
 
 
 def page_last(axes: str) -> list[int]:

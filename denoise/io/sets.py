@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.atomic import StrPath
 from denoise.io.faults import blaming
-from denoise.io.files import read, read_file
+from denoise.io.files import read, read_member
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS
 from denoise.io.sources import find, is_archive
@@ -50,14 +50,14 @@ def _loaders(path: Path, max_pixels: int) -> Iterator[tuple[str, Callable[[], Im
 
     from denoise.io.archives import members
 
-    def read_member(name: str, open_member: Callable[[], IO[bytes]]) -> Image:
+    def load(name: str, open_member: Callable[[], IO[bytes]]) -> Image:
         with blaming(path / name), open_member() as file:
-            return read_file(file, name, max_pixels)
+            return read_member(file, name, max_pixels)
 
     with blaming(path):
         name = None
         for name, open_member in members(path):
-            yield name, partial(read_member, name, open_member)
+            yield name, partial(load, name, open_member)
         if name is None:
             raise DenoiseError("no images found there.")
 

@@ -6,19 +6,18 @@ import numpy as np
 import PIL.Image
 from PIL.ImageFile import ImageFile
 
+from denoise.io.exif import PREFIX
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
 
-EXIF_PREFIX = b"Exif\0\0"
 
-
-def read(picture: ImageFile, format_name: str, admit: Admit, *, animated: bool = True) -> Image:
+def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     """Decode a picture, or every frame of an animation.
 
     Callers make `picture` from the format's own class: `PIL.Image.open` would apply
     Pillow's global size limit in place of ours.
     """
-    n_frames = getattr(picture, "n_frames", 1) if animated else 1
+    n_frames = getattr(picture, "n_frames", 1)
     admit(picture.width * picture.height * n_frames)
     info, stored_mode = dict(picture.info), picture.mode
     colour = "L" if stored_mode in ("1", "L", "LA") else "RGB"
@@ -45,7 +44,7 @@ def read(picture: ImageFile, format_name: str, admit: Admit, *, animated: bool =
     native = {key: info[key] for key in ("loop", "comment", "default_image") if key in info}
     if n_frames > 1:
         native["duration"] = durations[bool(info.get("default_image")) :]
-    exif = info.get("exif", b"").removeprefix(EXIF_PREFIX) or None
+    exif = info.get("exif", b"").removeprefix(PREFIX) or None
     x, y = map(float, info.get("dpi", (0, 0)))
     dpi = (x, y) if x > 0 and y > 0 else None
     metadata = Metadata(format_name, info.get("icc_profile"), exif, info.get("xmp"), dpi, native)
@@ -63,7 +62,7 @@ def frames(image: Image) -> list[PIL.Image.Image]:
 
 def options(metadata: Metadata) -> dict[str, Any]:
     """The metadata as options of Pillow's `save`."""
-    exif = metadata.exif and EXIF_PREFIX + metadata.exif
+    exif = metadata.exif and PREFIX + metadata.exif
     portable = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "dpi": metadata.dpi}
     return {key: value for key, value in portable.items() if value} | metadata.native
 

@@ -11,14 +11,13 @@ import imagecodecs
 import numpy as np
 
 from denoise.errors import DenoiseError
-from denoise.io.image import Image, Metadata, from_page
+from denoise.io.image import INCHES_PER_METRE, Image, Metadata, from_page
 from denoise.io.limits import Admit
 
 Chunk = tuple[bytes, bytes]
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 HEADER_END = 33  # the signature and IHDR
-INCHES_PER_METRE = 1 / 0.0254
 MAX_INFLATED_BYTES = 1 << 26  # four times the largest profile that fits in a JPEG
 XMP_KEY = b"XML:com.adobe.xmp\0"
 # Not marked safe to copy, yet still true of the denoised pixels.
@@ -54,8 +53,9 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     if len(found.get(b"sBIT", b"")) == len(image.bands):
         wanted.add(b"sBIT")
     kept = [(kind, body) for kind, body in chunks if kind in wanted or kind[3:].islower()]
-    native = {**image.metadata.native, "chunks": kept, "gamma": b"gAMA" in found}
-    return replace(image, metadata=replace(_portable(kept), native=native))
+    native = {**image.metadata.native, "chunks": kept}
+    names = ("gamma",) if b"gAMA" in found and not found.keys() & {b"sRGB", b"iCCP"} else ()
+    return replace(image, metadata=replace(_portable(kept), native=native, native_names=names))
 
 
 def _read_animation(data: bytes, depth: int, admit: Admit) -> Image:

@@ -1,0 +1,31 @@
+"""NumPy's .npy, never with pickles."""
+
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from denoise.io.image import Image, Metadata, check_dtype, guess_axes
+from denoise.io.limits import Admit, count_pixels
+
+
+def read(file: BinaryIO, admit: Admit) -> Image:
+    first_version = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
+        file
+    )
+    check_dtype(dtype)
+    axes, notes = guess_axes(shape)
+    admit(count_pixels(shape, axes))
+    file.seek(0)
+    pixels = npy.read_array(file, allow_pickle=False).astype(dtype.newbyteorder("="), copy=False)
+    metadata = Metadata("NPY", native={"byteorder": dtype.byteorder})
+    return Image(pixels, axes, notes=notes, metadata=metadata)
+
+
+def write(file: BinaryIO, image: Image) -> None:
+    dtype = image.pixels.dtype.newbyteorder(image.metadata.native.get("byteorder", "="))
+    header = {"descr": dtype.str, "fortran_order": False, "shape": image.pixels.shape}
+    npy.write_array_header_1_0(file, header)
+    for page in image.pages():
+        file.write(np.ascontiguousarray(page, dtype).data)
