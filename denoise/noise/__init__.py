@@ -1,0 +1,1 @@
+"""Noise: estimate it, stabilise it, simulate it."""

@@ -1,0 +1,58 @@
+"""A pyramid for correlated noise, which is nearly white within each octave."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+Pixels = NDArray[np.float32]
+
+_OFFSETS = (np.arange(12) - 5.5) / 2
+_LANCZOS = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)
+LANCZOS = (_LANCZOS / _LANCZOS.sum()).astype(np.float32)
+
+
+def halve(image: Pixels) -> Pixels:
+    """Low-pass an (H, W, C) image and keep every other row and column."""
+    for _ in range(2):
+        padded = np.pad(image, ((5, 5), (0, 0), (0, 0)), "symmetric")
+        length = len(image) // 2 * 2
+        image = sum(w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS)).swapaxes(0, 1)
+    return image
+
+
+def double(image: Pixels) -> Pixels:
+    """Interpolate to twice the size; on smooth images this undoes `halve`."""
+    for _ in range(2):
+        padded = np.pad(image, ((3, 3), (0, 0), (0, 0)), "symmetric")
+        length = len(image)
+        image = np.empty((2 * length, *image.shape[1:]), np.float32)
+        for phase in (0, 1):
+            taps = enumerate(2 * LANCZOS[1 - phase :: 2][::-1], start=phase)
+            image[phase::2] = sum(w * padded[k : k + length] for k, w in taps)
+        image = image.swapaxes(0, 1)
+    return image
+
+
+def trim(image: Pixels, margin: int) -> Pixels:
+    """Cut a margin from all four sides."""
+    return image[margin : image.shape[0] - margin, margin : image.shape[1] - margin]
+
+
+def denoise_scales(
+    image: Pixels, levels: Pixels, engine: Callable[[Pixels], Pixels], margin: int
+) -> Pixels:
+    """Denoise from coarse to fine, each scale and channel at its own row of `levels`.
+
+    The image comes with `margin` pixels to spare at the coarsest scale, and goes back with
+    `margin` at the finest.
+    """
+    spare = margin * (2 ** (len(levels) - 1) - 1)
+    fine = trim(image, spare)
+    if len(levels) > 1:
+        coarse = halve(image)
+        change = denoise_scales(coarse, levels[1:], engine, margin) - trim(
+            coarse, (spare - margin) // 2
+        )
+        fine = fine + trim(double(change), margin)
+    return engine(fine / levels[0]) * levels[0]

@@ -1,0 +1,55 @@
+"""What a user may choose about denoising, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from denoise.dictionary import Dictionary
+from denoise.errors import DenoiseError
+
+ENGINES = ("omp", "tuned")
+NAMED_DICTIONARIES = {"builtin": Dictionary.builtin, "dct": Dictionary.dct}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `denoise.apply`, which describes them."""
+
+    dictionary: Dictionary | str = "builtin"
+    sigma: float | None = None
+    engine: str | None = None
+    strength: float = 1.0
+    chroma_strength: float = 1.0
+    stride: int | None = None
+    adapt: bool = False
+    fast: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.dictionary, Dictionary) and not (
+            isinstance(self.dictionary, str) and self.dictionary in NAMED_DICTIONARIES
+        ):
+            raise DenoiseError(
+                f"dictionary must be a Dictionary, 'builtin' or 'dct', not {self.dictionary!r}. "
+                "Dictionary.load reads a file."
+            )
+        for name in ("strength", "chroma_strength", *(["sigma"] * (self.sigma is not None))):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+                raise DenoiseError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+        if self.engine not in (None, *ENGINES):
+            raise DenoiseError(f"engine must be 'omp' or 'tuned', not {self.engine!r}.")
+        if self.stride is not None and not (isinstance(self.stride, Integral) and self.stride > 0):
+            raise DenoiseError(f"stride must be a whole number, 1 or more, not {self.stride!r}.")
+        if self.engine == "tuned" and self.adapt:
+            raise DenoiseError("adapt learns plain atoms, so it needs the omp engine.")
+        if self.engine == "tuned" and not self.dictionary_for(1).is_tuned:
+            raise DenoiseError(
+                f"{self.dictionary_for(1).name} is not tuned. "
+                "Run `denoise tune` on it, or use the omp engine."
+            )
+
+    def dictionary_for(self, channels: int) -> Dictionary:
+        """Return the dictionary; a name stands for a grey one and a colour one."""
+        if isinstance(self.dictionary, str):
+            return NAMED_DICTIONARIES[self.dictionary](channels)
+        return self.dictionary
