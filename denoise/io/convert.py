@@ -13,6 +13,8 @@ JPEG_SEGMENT_BYTES = 65500  # EXIF and XMP get one segment each
 
 def convert(image: Image, target: Format) -> Image:
     """Return the image as `target` will hold it, with a note on anything left out."""
+    if image.metadata.format == target.name == "GIF" and "RGB" in image.bands:
+        return replace(image, notes=(*image.notes, "a GIF keeps only 256 colours of the result"))
     if image.metadata.format == target.name:
         return image
     if obstacle := _obstacle(image, target):

@@ -132,16 +132,20 @@ class Image:
         pixels = np.fromiter(self.pages(), page_type, self.n_pages)
         return replace(self, pixels=pixels.reshape(self.pixels.shape))
 
-    def layout(self) -> list[Group]:
-        """Where each group lies: RGB together, every other channel alone, alpha in none."""
+    def sample_groups(self) -> list[slice]:
+        """The samples that are denoised together: RGB, and each other alone, but not alpha."""
         samples = [slice(i, i + 1) for i, band in enumerate(self.bands) if band not in "Aa"]
         if self.bands.startswith("RGB"):
             samples[:3] = [slice(0, 3)]
+        return samples
+
+    def layout(self) -> list[Group]:
+        """Where each group lies: every `sample_groups` entry, for each channel of the C axis."""
         channels: list[Sequence[int]] = [range(self.n_pages)]
         if "C" in self.axes:
             numbers = np.arange(self.n_pages).reshape(self.stack_shape)
             channels = [c.ravel().tolist() for c in np.moveaxis(numbers, self.axes.index("C"), 0)]
-        return [Group(pages, part) for pages in channels for part in samples]
+        return [Group(pages, part) for pages in channels for part in self.sample_groups()]
 
     def groups(self) -> list[Sequence[NDArray]]:
         """For each group of `layout`, its (H, W, 1 or 3) planes, fetched when indexed."""

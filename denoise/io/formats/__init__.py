@@ -5,6 +5,7 @@ use, so that a PGM does not wait for the TIFF library.
 """
 
 import re
+import threading
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import PurePath
@@ -13,6 +14,7 @@ from types import ModuleType
 from denoise.errors import DenoiseError
 
 HEAD_BYTES = 32
+_IMPORTING = threading.Lock()  # Pillow's modules import each other, and can deadlock
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,8 @@ class Format:
 
     @property
     def codec(self) -> ModuleType:
-        return import_module(f"{__name__}.{self.module}")
+        with _IMPORTING:
+            return import_module(f"{__name__}.{self.module}")
 
 
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")

@@ -93,5 +93,5 @@ def _palette(page: TiffPage, bands: str) -> Samples:
         colours = table[stored[..., 0].astype("u2")]
         return np.concatenate([colours, stored[..., 1:].astype(table.dtype)], axis=-1)
 
-    notes = (f"palette expanded to {'grey' if grey else 'RGB'}",)
+    notes = (f"palette expanded to {8 * table.itemsize}-bit {'grey' if grey else 'RGB'}",)
     return Samples(("L" if grey else "RGB") + bands[1:], table.dtype, decode, notes=notes)

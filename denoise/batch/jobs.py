@@ -1,0 +1,111 @@
+"""Pair each input with its output, and refuse before any work what would lose a file."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from denoise.errors import DenoiseError
+from denoise.io import formats
+from denoise.io.atomic import check_folder
+from denoise.io.sources import Source, find, has_image_suffix, is_zarr
+
+MARK = ".denoised"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input and its output. Without a `format`, the output keeps the input's."""
+
+    source: Path
+    target: Path
+    format: formats.Format | None = None
+
+
+def find_sources(paths: list[Path]) -> list[Source]:
+    """Every input, once."""
+    unique: dict[Path, Source] = {}
+    for path in paths:
+        for source in find(path):
+            unique.setdefault(_absolute(source.path), source)
+    return list(unique.values())
+
+
+def make_jobs(sources: list[Source], output: str | None) -> list[Job]:
+    """Put outputs beside their inputs, in the file `output`, or in a tree under that folder."""
+    if output is None:
+        return _beside(sources)
+    target = Path(output)
+    if output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target)):
+        return _mirrored(sources, target)
+    if len(sources) == 1 and sources[0].named and target.suffix:
+        return [Job(sources[0].path, target, formats.by_suffix(target))]
+    if has_image_suffix(output):
+        raise DenoiseError(f"{output}: for a folder or several inputs, -o must name a folder.")
+    return _mirrored(sources, target)
+
+
+def check_targets(jobs: list[Job], *, overwrite: bool, skip_existing: bool) -> None:
+    """Refuse outputs that exist, unless told what to do with them, and unwritable folders."""
+    existing = [job for job in jobs if job.target.exists()]
+    if not overwrite:
+        for job in existing:
+            if job.source.exists() and job.target.samefile(job.source):
+                raise DenoiseError(f"{job.target}: is the input. Pass --overwrite to replace it.")
+    if existing and not (overwrite or skip_existing):
+        more = f", and so do {len(existing) - 1} more outputs" if len(existing) > 1 else ""
+        raise DenoiseError(
+            f"{existing[0].target}: already exists{more}. "
+            "Pass --overwrite to replace, or --skip-existing to resume."
+        )
+    for folder in {job.target.parent for job in jobs if job.source.exists()}:
+        check_folder(folder)
+
+
+def _beside(sources: list[Source]) -> list[Job]:
+    jobs = [Job(source.path, _marked(source.path)) for source in sources]
+    # An earlier output is denoised only if it was named, and not merely by a shell's *.png.
+    targets = {_absolute(job.target) for job in jobs}
+    return [
+        job
+        for job, source in zip(jobs, sources, strict=True)
+        if (source.named or MARK not in job.source.suffixes)
+        and _absolute(job.source) not in targets
+    ]
+
+
+def _marked(path: Path) -> Path:
+    ome = re.search(r"(?i)\.ome\.\w+$", path.name)
+    suffix = ome[0] if ome else path.suffix
+    return path.parent / (path.name.removesuffix(suffix) + MARK + suffix)
+
+
+def _mirrored(sources: list[Source], folder: Path) -> list[Job]:
+    roots = {source: _absolute(source.path).parents[source.name.count("/")] for source in sources}
+    if len({root.anchor for root in roots.values()}) > 1:
+        raise DenoiseError("the inputs are on several drives. Denoise one drive at a time.")
+    base, inside = os.path.commonpath(list(roots.values())), folder.resolve()
+
+    def is_earlier_output(source: Source) -> bool:
+        if source.named:
+            return False
+        under_input = roots[source].resolve() in inside.parents
+        return MARK in source.path.suffixes or (
+            under_input and inside in source.path.resolve().parents
+        )
+
+    jobs = [
+        Job(source.path, folder / _absolute(source.path).relative_to(base))
+        for source in sources
+        if not is_earlier_output(source)
+    ]
+    inputs = {job.source.resolve() for job in jobs}
+    for job in jobs:
+        if (target := job.target.resolve()) in inputs and target != job.source.resolve():
+            raise DenoiseError(f"{job.target}: is one input, and the output of another.")
+    return jobs
+
+
+def _absolute(path: Path) -> Path:
+    """Without "..", but with links as the user wrote them."""
+    return Path(os.path.normpath(path.absolute()))

@@ -1,0 +1,140 @@
+"""`denoise apply`: denoise files, folders and arrays."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from denoise.cli.console import (
+    announce_compiling,
+    checking_usage,
+    progress_bar,
+    resolve_dictionary,
+    say,
+)
+from denoise.cli.options import Overwrite, Threads
+from denoise.errors import DenoiseError
+from denoise.io.limits import MAX_PIXELS
+
+
+def apply(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="PATH...", readable=False, help="Images, folders, patterns or Zarr arrays."
+        ),
+    ],
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE|DIR",
+            help="A file, or a folder to mirror the inputs in.",
+        ),
+    ] = None,
+    dictionary: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|builtin|dct",
+            help="By default ./dictionary.npz if it is there, else the built-in one.",
+        ),
+    ] = None,
+    engine: Annotated[
+        str | None,
+        typer.Option(metavar="omp|tuned", help="By default tuned, if the dictionary is."),
+    ] = None,
+    sigma: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="Deviation of white noise in the file's units (25 in 8 bits is 6425 in 16). "
+            "By default the noise is estimated.",
+        ),
+    ] = None,
+    strength: Annotated[
+        float, typer.Option(metavar="X", help="Below 1 keeps more grain, above 1 smooths more.")
+    ] = 1.0,
+    chroma_strength: Annotated[
+        float, typer.Option(metavar="X", help="A further factor, for colour noise alone.")
+    ] = 1.0,
+    adapt: Annotated[
+        bool, typer.Option("--adapt", help="Learn the atoms further on each noisy image.")
+    ] = False,
+    stride: Annotated[
+        int | None, typer.Option(metavar="N", help="Pixels between patches; more is faster.")
+    ] = None,
+    fast: Annotated[bool, typer.Option("--fast", help="Trade a little quality for speed.")] = False,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+    skip_existing: Annotated[
+        bool, typer.Option("--skip-existing", help="Leave finished outputs alone, to resume.")
+    ] = False,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print a line of JSON for each file.")
+    ] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Also write a before/after viewer.")
+    ] = None,
+    max_pixels: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Refuse images that declare more.")
+    ] = MAX_PIXELS,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask cluster.")
+    ] = None,
+) -> None:
+    """Denoise images. Each keeps its format, depth and metadata.
+
+    \b
+    Examples:
+      denoise apply photo.jpg                        writes photo.denoised.jpg
+      denoise apply scan.tif --sigma 300 -o scan.png
+      denoise apply shoot/ -o clean/ --skip-existing --report clean.html
+      denoise apply "plates/**/*.ome.tif" -o clean/ --fast --json
+    """
+    from denoise.batch import local
+    from denoise.batch.jobs import check_targets, find_sources, make_jobs
+    from denoise.batch.work import Options
+    from denoise.cli.tally import Tally
+    from denoise.io.atomic import check_writable, remove_partials
+    from denoise.settings import Settings
+    from denoise.tiles import usable_cores
+
+    chosen, sources = resolve_dictionary(dictionary), find_sources(paths)
+    with checking_usage():
+        if overwrite and skip_existing:
+            raise DenoiseError("Pass either --overwrite or --skip-existing, not both.")
+        if report and report.suffix.lower() not in (".html", ".htm"):
+            raise DenoiseError(f"{report}: the name of a report must end in .html.")
+        settings = Settings(chosen, sigma, engine, strength, chroma_strength, stride, adapt, fast)
+        jobs = make_jobs(sources, output)
+    if not jobs:
+        raise DenoiseError(f"{paths[0]}: holds only earlier outputs. Name one to denoise it again.")
+    check_targets(jobs, overwrite=overwrite, skip_existing=skip_existing)
+    if report:
+        check_writable(report, overwrite)
+    if not settings.dictionary_for(1).is_tuned and chosen != "builtin":
+        say(
+            f"{settings.dictionary_for(1).name} is not tuned: "
+            "`denoise tune` or `--dictionary builtin` usually does better."
+        )
+
+    announce_compiling()
+    tally, options = Tally(json, report), Options(settings, overwrite, max_pixels, bool(report))
+    to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
+    try:
+        with progress_bar(len(to_do), "Denoising", "file") as bar:
+            bar.bar_format = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
+            if scheduler:
+                from denoise import cluster
+
+                outcomes = cluster.run(to_do, options, scheduler, bar.update)
+            else:
+                outcomes = local.run(to_do, options, threads or usable_cores(), bar.update)
+            with closing(outcomes):
+                for outcome in outcomes:
+                    tally.add(outcome)
+    finally:
+        remove_partials(job.target for job in jobs)
+    raise typer.Exit(tally.finish(overwrite))

@@ -1,0 +1,66 @@
+"""Run a batch on a Dask cluster whose workers see the same files as this machine."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+from denoise.batch.jobs import Job
+from denoise.batch.threads import Budget
+from denoise.batch.work import Options, Outcome, Progress, process
+from denoise.errors import DenoiseError
+from denoise.io.sources import is_zarr
+
+try:
+    import dask
+    from distributed import Client, as_completed
+except ImportError as error:
+    raise DenoiseError('--scheduler needs the extra "cluster": pip install ".[cluster]"') from error
+
+CONNECT_SECONDS = 10
+
+
+def run(
+    jobs: list[Job], options: Options, address: str, progress: Progress
+) -> Generator[Outcome, None, None]:
+    """Like `denoise.batch.local.run`. A file is one task; a Zarr array is a task per chunk."""
+    for job in jobs:
+        if job.target.resolve() == job.source.resolve():
+            raise DenoiseError(
+                f"{job.target}: is the input, and a cluster may do a task twice. "
+                "Write somewhere else."
+            )
+    arrays = {job: None for job in jobs if is_zarr(job.source)}
+    with _connect(address) as client:
+        # A lost worker may have finished a file without saying so; its successor replaces it.
+        shared = client.compute(dask.delayed(replace(options, overwrite=True), traverse=False))
+        files = [job for job in jobs if job not in arrays]
+        absolute = [Job(job.source.absolute(), job.target.absolute(), job.format) for job in files]
+        futures = client.map(_work, absolute, options=shared, pure=False)
+        waiting = dict(zip(futures, files, strict=True))
+        del futures
+        for future in as_completed(waiting):
+            job = waiting.pop(future)
+            try:
+                outcome = replace(future.result(), job=job)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}".splitlines()[0]
+                outcome = Outcome(job, error=f"{job.source}: failed on the cluster ({cause}).")
+            future.release()  # or the loss of its worker would have it done again
+            progress(1)
+            yield outcome
+        for job in arrays:
+            outcome = process(job, options, Budget(1, 1), None)
+            progress(1)
+            yield outcome
+
+
+def _connect(address: str) -> Client:
+    try:
+        return Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise DenoiseError(
+            f"{address}: no Dask scheduler answers there. Start one with `dask scheduler`."
+        ) from error
+
+
+def _work(job: Job, options: Options) -> Outcome:
+    return process(job, options, Budget(1, 1), None)  # the worker has threads of its own
