@@ -5,7 +5,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from blotless.matrices import Mask, Matrix
+from blotless.matrices import Mask, Matrix, unit_rows
 
 # The solvers form fourth powers of their input, which must stay within float64's 1e±308.
 MAGNITUDE_LIMIT = 1e60
@@ -33,6 +33,14 @@ def as_matrix(
             f"not at {peak:g}. Rescale them."
         )
     return matrix
+
+
+def as_atoms(name: str, value: ArrayLike, shape: tuple[int, int]) -> Matrix:
+    """Return atoms of unit length."""
+    atoms = unit_rows(as_matrix(name, value, shape))
+    if len(zeros := np.flatnonzero(~atoms.any(axis=1))):
+        raise ValueError(f"{name} must have no zero atom, but row {zeros[0]} is zero.")
+    return atoms
 
 
 def as_support(value: ArrayLike, shape: tuple[int | None, int | None] = (None, None)) -> Mask:

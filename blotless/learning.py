@@ -2,20 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from blotless.checks import as_matrix, check_count
+from blotless.checks import as_matrix, check_count, check_number
 from blotless.coding.omp import check_stopping_rule, code_greedily
-from blotless.matrices import Matrix, Update, move_norms_into_codes, unit_rows
-from blotless.renewal import renew
+from blotless.coding.threshold import FallingThreshold
+from blotless.matrices import Coder, Matrix, Update
+from blotless.renewal import MAX_COHERENCE, renew
+from blotless.starts import first_atoms
 from blotless.updates.methods import choose_update
 
 
 @dataclass(frozen=True)
 class Result:
+    """What `learn` found.
+
+    Attributes
+    ----------
+    atoms : array of shape (n_atoms, n_features), of unit length
+    codes : array of shape (n_samples, n_atoms)
+    history : array of shape (n_iter,)
+        The root mean square of ``samples - codes @ atoms`` after each iteration.
+    """
+
     atoms: Matrix
     codes: Matrix
     history: Matrix
@@ -27,38 +40,95 @@ def learn(
     sparsity: int | None = None,
     *,
     method: str | Update = "blotless",
-    init: str | ArrayLike = "data",
+    init: str | ArrayLike | None = None,
     n_iter: int = 50,
     seed: int | None = 0,
     tolerance: float | None = None,
+    coder: Coder | None = None,
     block_size: int | None = None,
     n_steps: int | None = None,
-    max_coherence: float = 0.9,
+    max_coherence: float = MAX_COHERENCE,
     callback: Callable[[int, Matrix], object] | None = None,
 ) -> Result:
-    """Learn atoms. `block_size` and `n_steps` (inner steps) concern BLOTLESS alone."""
+    """Learn atoms such that a few of them describe each sample.
+
+    It runs on one thread, so the result does not depend on how many BLAS has.
+
+    Parameters
+    ----------
+    samples : array of shape (n_samples, n_features)
+    n_atoms : int
+    sparsity, tolerance : int and float, optional
+        When `omp` stops. With neither, and no `coder`, each sample takes the atoms it needs.
+    method : str or function
+        The update: "blotless" (with IterTLS), "blotless-partls", "blotless-stls", "mod", "ksvd",
+        "simco", or your own ``(samples, atoms, codes) -> (atoms, codes)``.
+    init : "data", "random", "lasso" or array of shape (n_atoms, n_features), optional
+        The first atoms. By default "lasso" if each sample takes what it needs, else "data".
+    n_iter : int
+        Rounds of coding and updating.
+    seed : int or None
+        For the start, which is the same for every method.
+    coder : function, optional
+        Your own ``(samples, atoms) -> codes``, in place of OMP.
+    block_size : int, optional
+        Atoms that BLOTLESS updates together: by default, and at most, `n_features`.
+    n_steps : int, optional
+        Inner steps of IterTLS (by default 20), STLS (3) or SimCO (1).
+    max_coherence : float
+        Of two atoms whose absolute cosine is above this, the less used is renewed.
+    callback : function, optional
+        Called with the iteration's index and its atoms.
+
+    Examples
+    --------
+    >>> from blotless import planted_problem, recovery_error
+    >>> samples, atoms, _ = planted_problem(200, 16, 16, density=0.15)
+    >>> recovery_error(learn(samples, 16).atoms, atoms) < 1e-6
+    True
+    """
     samples = as_matrix("samples", samples)
+    if not samples.any():
+        raise ValueError("samples are all zero, so there is nothing to learn from.")
     check_count("n_atoms", n_atoms)
     check_count("n_iter", n_iter)
-    check_stopping_rule(sparsity, tolerance, n_atoms)
+    check_number("max_coherence", max_coherence, high=1)
+    if seed is not None:
+        check_count("seed", seed, low=0)
+    code = choose_coder(samples, n_atoms, sparsity, tolerance, coder)
     update = choose_update(method, samples.shape[1], block_size, n_steps)
-    rng = np.random.default_rng(seed)
-    atoms = rng.standard_normal((n_atoms, samples.shape[1]))
-    if not isinstance(init, str):
-        atoms = as_matrix("init", init, atoms.shape)
-    elif init == "data":
-        picks = rng.permutation(np.flatnonzero(samples.any(axis=1)))[:n_atoms]
-        atoms[: len(picks)] = samples[picks]
-    atoms = unit_rows(atoms)
+    if init is None:
+        init = "lasso" if isinstance(code, FallingThreshold) else "data"
+
     history = np.empty(n_iter)
-    with threadpool_limits(1):
+    with threadpool_limits(1, user_api="blas"):
+        atoms = first_atoms(init, samples, n_atoms, np.random.default_rng(seed))
         for iteration in range(n_iter):
-            codes = code_greedily(samples, atoms, sparsity, tolerance or 0.0)
-            atoms, codes = move_norms_into_codes(*update(samples, atoms, codes))
-            error = samples - codes @ atoms
-            history[iteration] = np.sqrt(np.vdot(error, error) / error.size)
-            if callback:
-                callback(iteration, atoms)
+            atoms, codes = update(samples, atoms, code(samples, atoms))
+            history[iteration] = np.linalg.norm(samples - codes @ atoms) / np.sqrt(samples.size)
+            if callback is not None:
+                callback(iteration, atoms.copy())
             if iteration < n_iter - 1:
-                atoms = renew(atoms, codes, error, max_coherence)
+                atoms = renew(samples, atoms, codes, max_coherence)
     return Result(atoms, codes, history)
+
+
+def choose_coder(
+    samples: Matrix,
+    n_atoms: int,
+    sparsity: int | None,
+    tolerance: float | None,
+    coder: Coder | None,
+) -> Coder:
+    check_stopping_rule(sparsity, tolerance, n_atoms)
+    has_rule = sparsity is not None or tolerance is not None
+    if coder is None:
+        if has_rule:
+            return partial(code_greedily, sparsity=sparsity, tolerance=tolerance or 0.0)
+        return FallingThreshold(samples)
+    if not callable(coder):
+        raise ValueError(f"coder must be a function, not {coder!r}.")
+    if has_rule:
+        raise ValueError("sparsity and tolerance belong to OMP; leave them out with a coder.")
+    shape = (len(samples), n_atoms)
+    return lambda samples, atoms: as_matrix("The coder's codes", coder(samples, atoms), shape)

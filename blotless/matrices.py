@@ -14,6 +14,8 @@ Coder = Callable[[Matrix, Matrix], Matrix]
 # (samples, atoms, codes) -> (atoms, codes); the non-zeros of the codes are the support.
 Update = Callable[[Matrix, Matrix, Matrix], tuple[Matrix, Matrix]]
 
+EPSILON = float(np.finfo(float).eps)
+RANK_TOLERANCE = 1e-11  # Singular values below this share of the largest are rounding error.
 # Relative to a Gram matrix's diagonal: above its rounding error, and far below any real signal.
 RIDGE = 1e-12
 
@@ -22,19 +24,21 @@ def squared_norms(rows: Matrix) -> Matrix:
     return np.einsum("ij,ij->i", rows, rows)
 
 
-def unit_rows(rows: Matrix) -> Matrix:
-    """Scale each row to unit length; zero rows stay zero."""
-    norms = np.sqrt(squared_norms(rows))
-    return rows / np.where(norms > 0, norms, 1)[:, None]
-
-
-def move_norms_into_codes(atoms: Matrix, codes: Matrix) -> tuple[Matrix, Matrix]:
-    """Give the atoms unit length without changing ``codes @ atoms``."""
-    return unit_rows(atoms), codes * np.sqrt(squared_norms(atoms))
+def unit_rows(rows: Matrix, fallback: Matrix | float = 0.0) -> Matrix:
+    """Scale each row to unit length; a zero row is taken from `fallback`."""
+    energies = squared_norms(rows)[:, None]
+    usable = energies >= np.finfo(float).tiny
+    return np.where(usable, rows / np.sqrt(np.where(usable, energies, 1)), fallback)
 
 
 def fit_atoms(samples: Matrix, atoms: Matrix, codes: Matrix) -> Matrix:
     """Fit atoms to fixed codes by least squares; what the codes leave open stays as in `atoms`."""
     gram = codes.T @ codes
-    ridge = np.where(gram.diagonal() > 0, RIDGE * gram.diagonal(), 1)
+    ridge = RIDGE * (gram.diagonal() + EPSILON * gram.trace()) if gram.any() else np.ones(len(gram))
     return atoms + np.linalg.solve(gram + np.diag(ridge), codes.T @ samples - gram @ atoms)
+
+
+def principal_axes(samples: Matrix, count: int) -> Matrix:
+    """The `count` strongest directions of the samples as rows, or fewer if their rank is lower."""
+    _, strengths, axes = np.linalg.svd(samples, full_matrices=False)
+    return axes[: min(count, int(np.sum(strengths > RANK_TOLERANCE * strengths[0])))]

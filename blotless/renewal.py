@@ -2,27 +2,30 @@
 
 import numpy as np
 
-from blotless.matrices import Indices, Matrix, squared_norms, unit_rows
+from blotless.matrices import EPSILON, Mask, Matrix, squared_norms, unit_rows
 
 MIN_USES = 4  # Elad and Aharon's limit.
+MAX_COHERENCE = 0.9  # At their 0.99, pairs that have collapsed onto one true atom survive.
+CANDIDATES_PER_ATOM = 4  # Spare ones, since the worst errors may be copies of one another.
 
 
-def renew(atoms: Matrix, codes: Matrix, error: Matrix, max_coherence: float) -> Matrix:
-    """Point near-duplicate and rarely used atoms at the errors of the worst-fitted samples."""
-    weak = weak_atoms(atoms, codes, max_coherence)
+def renew(samples: Matrix, atoms: Matrix, codes: Matrix, max_coherence: float) -> Matrix:
+    """Point rarely used atoms, and the less used of near-duplicates, at the worst errors."""
+    uses = np.count_nonzero(codes, axis=0)
+    order = np.argsort(-uses, kind="stable")
+    weak = order[repeats(atoms[order], max_coherence) | (uses[order] < MIN_USES)][::-1]
     if not len(weak):
         return atoms
+    error = samples - codes @ atoms
     misfit = squared_norms(error)
-    worst = np.argsort(-misfit, kind="stable")[: len(weak)]
-    worst = worst[misfit[worst] > 0]
+    worst = np.argsort(-misfit, kind="stable")[: CANDIDATES_PER_ATOM * len(weak)]
+    fresh = unit_rows(error[worst[misfit[worst] > EPSILON * squared_norms(samples[worst])]])
+    fresh = fresh[~repeats(fresh, max_coherence)][: len(weak)]
     atoms = atoms.copy()
-    atoms[weak[: len(worst)]] = unit_rows(error[worst])
+    atoms[weak[: len(fresh)]] = fresh
     return atoms
 
 
-def weak_atoms(atoms: Matrix, codes: Matrix, max_coherence: float) -> Indices:
-    """Find the rarely used atoms, and the less used of each pair that is too alike."""
-    uses = np.count_nonzero(codes, axis=0)
-    order = np.argsort(-uses, kind="stable")
-    alike = np.tril(np.abs(atoms[order] @ atoms[order].T) > max_coherence, -1)
-    return order[alike.any(axis=1) | (uses[order] < MIN_USES)]
+def repeats(directions: Matrix, max_coherence: float) -> Mask:
+    """Mark each direction that is too like an earlier one."""
+    return np.tril(np.abs(directions @ directions.T) > max_coherence, -1).any(axis=1)

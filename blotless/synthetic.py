@@ -45,6 +45,8 @@ def planted_problem(
     check_count("n_features", n_features)
     check_count("n_atoms", n_atoms)
     check_number("density", density, high=1)
+    if seed is not None:
+        check_count("seed", seed, low=0)
     # A child stream, or a random start from the same seed would be the answer itself.
     (rng,) = np.random.default_rng(seed).spawn(1)
     atoms = unit_rows(rng.standard_normal((n_atoms, n_features)))

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from blotless.checks import as_matrix, check_count, check_number
 from blotless.compiling import kernel
-from blotless.matrices import Matrix, move_norms_into_codes, squared_norms
+from blotless.matrices import Matrix, squared_norms, unit_rows
 
 BATCH = 256  # Samples whose correlations fit in the processor's cache together.
 ROUNDING = 64  # Machine epsilons within which a squared length counts as zero.
@@ -46,8 +46,8 @@ def omp(
     check_stopping_rule(sparsity, tolerance, len(atoms))
     if sparsity is None and tolerance is None:
         raise ValueError("Give sparsity, tolerance or both, to say when coding stops.")
-    atoms, norms = move_norms_into_codes(atoms, np.ones((1, len(atoms))))
-    codes = code_greedily(samples, atoms, sparsity, tolerance or 0.0)
+    codes = code_greedily(samples, unit_rows(atoms), sparsity, tolerance or 0.0)
+    norms = np.sqrt(squared_norms(atoms))
     return np.divide(codes, norms, out=codes, where=norms > 0)
 
 

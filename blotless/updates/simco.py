@@ -4,26 +4,36 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blotless.coding.ridge import code_on_support
-from blotless.matrices import Matrix, squared_norms, unit_rows
+from blotless.coding.ridge import code_on_support, solve_each
+from blotless.matrices import Indices, Matrix, squared_norms, unit_rows
+from blotless.sparse import entries, sampled_product, sparse_product
 
 PENALTY = 0.05  # The authors' μ, which keeps the descent away from ill-conditioned dictionaries.
 GOLDEN = (np.sqrt(5) - 1) / 2
 N_SECTIONS = 6  # Golden sections narrow the step to 6% of its bracket.
-SMALLEST_ANGLE = 1e-8
+SMALLEST_ANGLE = 1e-8  # Below it, rounding hides the change in cost.
 
 
 def simco(samples: Matrix, atoms: Matrix, codes: Matrix, n_steps: int = 1) -> tuple[Matrix, Matrix]:
-    """Descend on all atoms at once along their geodesics, the codes being a function of them."""
-    support = codes != 0
+    """Descend on all atoms at once, the codes being their ridge solution on the support."""
+    rows, columns = entries(codes)
     for _ in range(n_steps):
-        atoms = descend(samples, atoms, support)
-    return atoms, code_on_support(samples, atoms, support)
+        atoms = descend(samples, atoms, rows, columns)
+    return atoms, code_on_support(samples, atoms, codes != 0)
 
 
-def descend(samples: Matrix, atoms: Matrix, support: np.ndarray) -> Matrix:
-    codes = code_on_support(samples, atoms, support, PENALTY)
-    downhill = codes.T @ (samples - codes @ atoms)
+def descend(samples: Matrix, atoms: Matrix, rows: Indices, columns: Indices) -> Matrix:
+    """Turn each atom downhill along a great circle, at a speed in proportion to its gradient."""
+
+    def fit(trial: Matrix) -> tuple[Matrix, float]:
+        """The ridge codes, and their cost less the samples' constant energy."""
+        correlations = sampled_product(samples, trial, rows, columns)
+        values = solve_each(correlations, trial @ trial.T, rows, columns, PENALTY)
+        return values, -float(values @ correlations)
+
+    values, _ = fit(atoms)
+    error = samples - sparse_product(values, rows, columns, atoms, len(samples))
+    downhill = sparse_product(values, columns, rows, error, len(atoms))
     downhill -= np.sum(downhill * atoms, axis=1, keepdims=True) * atoms
     speeds = np.sqrt(squared_norms(downhill))[:, None]
     if not speeds.any():
@@ -31,14 +41,9 @@ def descend(samples: Matrix, atoms: Matrix, support: np.ndarray) -> Matrix:
     speeds, directions = speeds / speeds.max(), unit_rows(downhill)
 
     def turned(angle: float) -> Matrix:
-        return atoms * np.cos(angle * speeds) + directions * np.sin(angle * speeds)
+        return unit_rows(atoms * np.cos(angle * speeds) + directions * np.sin(angle * speeds))
 
-    def cost(angle: float) -> float:
-        trial = turned(angle)
-        codes = code_on_support(samples, trial, support, PENALTY)
-        return float(squared_norms(samples - codes @ trial).sum() + PENALTY * np.vdot(codes, codes))
-
-    return turned(line_search(cost))
+    return turned(line_search(lambda angle: fit(turned(angle))[1]))
 
 
 def line_search(cost: Callable[[float], float]) -> float:
