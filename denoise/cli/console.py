@@ -1,5 +1,6 @@
 """What the commands share in talking to a person. Messages go to standard error."""
 
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,11 @@ def progress_bar(total: float | None, description: str, unit: str) -> "tqdm":
     return tqdm(
         total=total, desc=description, unit=unit, unit_scale=large, disable=None, leave=False
     )
+
+
+def command_line() -> str:
+    """The command that is running, as it could be typed again."""
+    return shlex.join(["denoise", *sys.argv[1:]])
 
 
 def explain(error: BaseException) -> str:

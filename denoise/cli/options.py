@@ -1,7 +1,7 @@
 """Arguments and options that mean the same in several commands."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,4 +16,26 @@ Seed = Annotated[
 Threads = Annotated[
     int | None,
     typer.Option("--threads", min=1, metavar="N", help="Threads to use; by default, one per core."),
+]
+
+# How to learn. Those left out take the preset's value, or else the default of `denoise.learn`.
+Preset = Annotated[
+    Literal["paper"] | None,
+    typer.Option(help="500 patches of 8×8, 128 atoms, sparsity 10, 20 iterations, a random start."),
+]
+Atoms = Annotated[int | None, typer.Option(metavar="N", help="Atoms to learn.  [default: 256]")]
+PatchSize = Annotated[
+    int | None, typer.Option(metavar="N", help="Side of a patch.  [default: 8, in colour 6]")
+]
+Sparsity = Annotated[int | None, typer.Option(metavar="K", help="Atoms per patch.  [default: 4]")]
+Patches = Annotated[
+    int | None, typer.Option(metavar="N", help="Patches to learn from.  [default: 10000]")
+]
+Iterations = Annotated[
+    int | None, typer.Option(metavar="N", help="Rounds of learning.  [default: 15]")
+]
+
+Noise = Annotated[
+    Literal["white", "poisson", "correlated"],
+    typer.Option(help="The noise to simulate; poisson is Poisson–Gaussian, as from a sensor."),
 ]

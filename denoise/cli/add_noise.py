@@ -1,0 +1,49 @@
+"""`denoise add-noise`: a noisy copy of an image, to experiment with."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from denoise.cli import console, options
+
+
+def add_noise(
+    path: Annotated[Path, typer.Argument(metavar="IMAGE", help="A clean image.")],
+    sigma: Annotated[
+        float, typer.Option(metavar="S", help="The noise's deviation, in the file's own units.")
+    ],
+    noise: options.Noise = "white",
+    seed: options.Seed = 0,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="[default: NAME.noisy.EXT]"),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Add simulated noise to an image.
+
+    \b
+    Examples:
+      denoise add-noise clean.png --sigma 25 -o noisy.png
+      denoise add-noise cells.tif --sigma 400 --noise poisson
+    """
+    import numpy as np
+
+    from denoise.io import read, write
+    from denoise.io.atomic import check_writable
+    from denoise.noise.simulate import noisy_copy
+
+    if not 0 <= sigma < math.inf:
+        raise typer.BadParameter("must be a finite number, 0 or more.", param_hint="'--sigma'")
+    image = read(path)
+    output = output or path.with_name(f"{path.stem}.noisy{path.suffix}")
+    check_writable(output, overwrite)
+    rng = np.random.default_rng(seed)
+    first, *others = (noisy_copy(part, sigma, noise, rng) for part in (image, *image.others))
+    write(output, replace(first, others=tuple(others)), overwrite=overwrite)
+    for note in image.notes:
+        console.say(f"{path}: {note}")
+    print(output)

@@ -1,0 +1,145 @@
+"""`denoise compare`: score denoisers side by side."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from denoise.cli import console, options
+
+if TYPE_CHECKING:
+    from denoise.report.comparison import Comparison
+    from denoise.report.protocol import Protocol
+
+METHODS_HELP = (
+    "Any of blotless, mod, ksvd, simco (these are learned), builtin, builtin-fast, builtin-omp, "
+    "nlm, wavelet, tv, bm3d, and dictionary files.  [default: the learned ones and builtin]"
+)
+
+
+def compare(
+    paths: options.CleanImages,
+    train: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="Learn from these, instead of holding some images out."),
+    ] = None,
+    methods: Annotated[str | None, typer.Option(metavar="A,B,...", help=METHODS_HELP)] = None,
+    sigma: Annotated[
+        str | None,
+        typer.Option(
+            metavar="S,...", help="Noise levels, in the files' units.  [default: 10,20,30]"
+        ),
+    ] = None,
+    noise: options.Noise = "white",
+    reference: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="PATH is noisy already, and these are its clean twins."),
+    ] = None,
+    preset: options.Preset = None,
+    atoms: options.Atoms = None,
+    patch_size: options.PatchSize = None,
+    sparsity: options.Sparsity = None,
+    patches: options.Patches = None,
+    iterations: options.Iterations = None,
+    trials: Annotated[int, typer.Option(min=1, metavar="N", help="Repeat with N seeds.")] = 1,
+    seed: options.Seed = 0,
+    outputs: Annotated[
+        list[Path] | None,
+        typer.Option("--output", "-o", metavar="FILE", help=".csv, .json, .md, .tex or .html."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Score denoisers by PSNR, SSIM and time, on the same noise.
+
+    No image that a method learns from is tested on. --train and -o may be repeated.
+
+    \b
+    Examples:
+      denoise compare faces/ --preset paper
+      denoise compare photos/ --methods builtin,nlm,tv --sigma 25 -o report.html
+      denoise compare noisy/ --reference clean/
+    """
+    from denoise.io.atomic import check_writable
+    from denoise.learning import METHODS, choose_recipe
+    from denoise.report.formats import check_format, write_report
+    from denoise.report.protocol import Protocol
+
+    learners = [] if reference and not (train or preset) else list(METHODS)
+    with console.checking_usage():
+        protocol = Protocol(
+            paths,
+            _split(methods) or (learners if preset else [*learners, "builtin"]),
+            train or (),
+            reference,
+            _sigmas(sigma),
+            noise,
+            choose_recipe(
+                preset,
+                n_atoms=atoms,
+                patch_size=patch_size,
+                sparsity=sparsity,
+                n_patches=patches,
+                n_iter=iterations,
+                seed=seed,
+            ),
+            trials,
+        )
+        for output in outputs or ():
+            check_format(output)
+    for output in outputs or ():
+        check_writable(output, overwrite)
+    comparison = run_and_print(protocol)
+    for output in dict.fromkeys(outputs or ()):
+        write_report(output, comparison, console.command_line(), overwrite)
+        console.say(f"Wrote {output}")
+
+
+def run_and_print(protocol: "Protocol") -> "Comparison":
+    """Run a comparison with progress bars, and print its table and protocol."""
+    from denoise.report.comparison import Experiment
+
+    console.announce_compiling()
+    experiment = Experiment(protocol)
+    with console.progress_bar(experiment.n_iterations, "Learning", "iteration") as bar:
+        methods = experiment.learn(bar.update)
+    with console.progress_bar(experiment.n_runs, "Denoising", "image") as bar:
+        comparison = experiment.score(methods, bar.update)
+    _print_table(comparison)
+    return comparison
+
+
+def _print_table(comparison: "Comparison") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from denoise.report.tables import TITLES, cells
+    from denoise.report.text import printable
+
+    figures = [Column(title, justify="right", no_wrap=True) for title in TITLES]
+    names = Column("method", overflow="fold")
+    table = Table("noise", names, *figures, box=box.HORIZONTALS, show_edge=False, pad_edge=False)
+    for level, rows in cells(comparison).items():
+        for method, row in zip(comparison.methods, rows, strict=True):
+            texts = [Text(cell.text, "bold green" if cell.best else "") for cell in row]
+            table.add_row(level, Text(printable(method.name)), *texts)
+        table.add_section()
+    # Piped output is not wrapped, so that a line is a record.
+    screen = Console(width=None if sys.stdout.isatty() else 10_000)
+    screen.print(table)
+    screen.print(*(Text("\n" + printable(item)) for item in comparison.description), sep="")
+
+
+def _split(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def _sigmas(text: str | None) -> list[float]:
+    try:
+        return [float(part) for part in _split(text)]
+    except ValueError:
+        raise typer.BadParameter(
+            f"{text!r} is not like 10,20,30.", param_hint="'--sigma'"
+        ) from None

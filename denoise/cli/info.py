@@ -1,0 +1,103 @@
+"""`denoise info`: what an image or a dictionary file holds."""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from denoise.cli import options
+
+if TYPE_CHECKING:
+    from denoise.dictionary import Dictionary
+    from denoise.io import Image
+
+Facts = Iterator[tuple[str, str]]
+
+
+def info(
+    path: Annotated[
+        Path, typer.Argument(metavar="FILE", help="An image, a dictionary file, builtin or dct.")
+    ],
+    atlas: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw a dictionary's atoms in this picture.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Describe an image and its noise, or a dictionary.
+
+    \b
+    Examples:
+      denoise info photo.jpg
+      denoise info dictionary.npz --atlas atoms.png
+    """
+    from denoise.dictionary import Dictionary
+    from denoise.io import write
+    from denoise.io.files import open_image
+    from denoise.io.image import from_page
+    from denoise.io.limits import MAX_PIXELS, check_pixels
+    from denoise.report.pictures import enlarged_atlas
+    from denoise.settings import NAMED_DICTIONARIES
+
+    if str(path) in NAMED_DICTIONARIES:
+        dictionaries = [NAMED_DICTIONARIES[str(path)](channels) for channels in (1, 3)]
+    elif path.suffix.lower() == ".npz" or _holds_atoms(path):
+        dictionaries = [Dictionary.load(path)]
+    elif atlas:
+        raise typer.BadParameter(f"{path} is not a dictionary.", param_hint="'--atlas'")
+    else:
+        with open_image(path, lambda count: check_pixels(count, MAX_PIXELS)) as image:
+            _print_facts(str(path), _about_image(image))
+        return
+    if atlas:
+        write(atlas, from_page(enlarged_atlas(dictionaries)), overwrite=overwrite)
+    for dictionary in dictionaries:
+        _print_facts(dictionary.name, _about_dictionary(dictionary))
+
+
+def _holds_atoms(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return "atoms.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def _about_image(image: "Image") -> Facts:
+    from denoise.noise.estimate import estimate
+
+    sizes = zip(image.axes, image.pixels.shape, strict=True)
+    bands = {"L": "grey", "LA": "grey with alpha"}.get(image.bands, image.bands)
+    limits = "" if image.limits is None else ", {} to {}".format(*image.limits)
+    yield "format", str(image.metadata.format)
+    yield "axes", " × ".join(f"{axis} {size}" for axis, size in sizes)
+    yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
+    groups = image.groups()
+    for number, planes in enumerate(groups, 1):
+        yield (
+            f"noise, channel {number}" if len(groups) > 1 else "noise",
+            estimate(planes).describe(),
+        )
+    if image.others:
+        yield "note", f"the file holds {len(image.others)} more images"
+    yield from (("note", note) for note in image.notes)
+
+
+def _about_dictionary(dictionary: "Dictionary") -> Facts:
+    from denoise.report.pictures import caption
+
+    yield "atoms", caption(dictionary)
+    yield "engine", "tuned" if dictionary.is_tuned else "omp (not tuned; see `denoise tune`)"
+    for name, value in dictionary.recipe.items():
+        yield name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _print_facts(title: str, facts: Facts) -> None:
+    from denoise.report.text import printable
+
+    rows = list(facts)
+    width = max(len(name) for name, _ in rows)
+    for line in (title, *(f"  {name:{width}}  {value}" for name, value in rows)):
+        print(printable(line))

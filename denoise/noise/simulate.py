@@ -1,0 +1,64 @@
+"""Make noise of a known kind and level."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.errors import DenoiseError
+from denoise.io import Image
+
+KINDS = {"white": "white Gaussian", "poisson": "Poisson–Gaussian", "correlated": "correlated"}
+PHOTON_SHARE = 0.9  # of the variance of Poisson–Gaussian noise; the rest is read noise
+BLUR = 0.8  # pixels; neighbours then correlate by 0.68, much as after demosaicing
+MAX_PHOTONS = 1e15  # NumPy draws no Poisson count beyond about 1e18.
+
+
+def add_noise(
+    clean: NDArray[Any], sigma: float, kind: str, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """Add noise to (..., H, W, C) planes, without rounding or clipping.
+
+    For every kind the noise has mean 0, and `sigma` is its root mean square over the whole array.
+    Poisson–Gaussian noise has a variance that grows in step with brightness; correlated noise
+    is white noise blurred within each plane and channel.
+    """
+    if kind not in KINDS:
+        raise DenoiseError(f"noise must be one of {', '.join(KINDS)}, not {kind!r}.")
+    if kind == "poisson":
+        return clean + _sensor_noise(clean, sigma, rng)
+    noise = rng.standard_normal(clean.shape)
+    return clean + sigma * (_blurred(noise) if kind == "correlated" else noise)
+
+
+def noisy_copy(image: Image, sigma: float, kind: str, rng: np.random.Generator) -> Image:
+    """Add noise to every channel but alpha, within what the image's file can hold."""
+    pages = image.pixels.reshape(-1, *image.page_shape).copy()
+    for group in image.layout():
+        noisy = add_noise(pages[list(group.pages), :, :, group.samples], sigma, kind, rng)
+        if image.limits:
+            noisy = noisy.round().clip(*image.limits)
+        pages[list(group.pages), :, :, group.samples] = noisy
+    return replace(image, pixels=pages.reshape(image.pixels.shape))
+
+
+def _sensor_noise(
+    clean: NDArray[Any], sigma: float, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    light = np.where(np.isfinite(clean) & (clean > 0), clean, 0).astype(np.float64)
+    read_noise = sigma * rng.standard_normal(clean.shape)
+    if not (light.any() and sigma):
+        return read_noise
+    gain = max(PHOTON_SHARE * sigma**2 / light.mean(), light.max() / MAX_PHOTONS)
+    return gain * rng.poisson(light / gain) - light + np.sqrt(1 - PHOTON_SHARE) * read_noise
+
+
+def _blurred(noise: NDArray[np.float64]) -> NDArray[np.float64]:
+    from scipy.ndimage import correlate1d
+
+    weights = np.exp(-0.5 * (np.arange(-3, 4) / BLUR) ** 2)
+    weights /= np.linalg.norm(weights)  # keeps the variance at 1
+    for axis in (-3, -2):
+        noise = correlate1d(noise, weights, axis, mode="wrap")
+    return noise

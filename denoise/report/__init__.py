@@ -1,0 +1,1 @@
+"""Compare denoisers by PSNR and SSIM, and show results as tables and as an HTML page."""

@@ -1,0 +1,12 @@
+// What the sections' scripts share. Names from files only ever enter the page as text nodes.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const DATA = JSON.parse(byId("data").textContent);
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** Fill a menu with labels, whose values are their positions. */
+function fillMenu(menu, labels, chosen) {
+  menu.replaceChildren(...labels.map((label, index) => new Option(label, index)));
+  menu.selectedIndex = chosen;
+}

@@ -1,0 +1,101 @@
+"""The pictures that a comparison scores, and which of them it holds out from learning."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.errors import DenoiseError
+from denoise.gaps import filled
+from denoise.io import Image, read, read_all
+from denoise.io.sources import find
+from denoise.training_set import full_scale
+
+HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
+
+
+class Label(NamedTuple):
+    """All that is remembered of a case while its pixels are not in memory."""
+
+    name: str
+    file: str
+    digest: int
+    channels: int
+    peak: float
+
+
+@dataclass(frozen=True)
+class Case:
+    """One clean (H, W, C) plane and, unless noise is to be simulated, its noisy twin."""
+
+    label: Label
+    clean: NDArray[Any]
+    noisy: NDArray[Any] | None
+
+
+def read_cases(paths: Sequence[Path], reference: Path | None = None) -> Iterator[Case]:
+    """Read every plane of every image. With a `reference`, `paths` are its noisy twins."""
+    twins = {source.name: source.path for source in find(reference)} if reference else {}
+    for file, image in _read_distinctly(paths):
+        planes = _planes(image)
+        twin = _read_twin(image, twins, reference) if reference else image
+        peak = full_scale(twin.pixels)
+        for index, (plane, clean) in enumerate(zip(planes, _planes(twin), strict=True)):
+            name = file if len(planes) == 1 else f"{file}, plane {index + 1}"
+            if not (np.isfinite(plane).any() and np.isfinite(clean).any()):
+                raise DenoiseError(f"{name}: every pixel is missing, so there is nothing to score.")
+            clean = filled(clean)
+            digest = int.from_bytes(hashlib.sha256(clean.astype("<f4").tobytes()).digest()[:16])
+            label = Label(name, file, digest, clean.shape[2], peak)
+            yield Case(label, clean, filled(plane) if reference else None)
+
+
+def hold_out(labels: Sequence[Label]) -> list[bool]:
+    """Choose the cases to test on: the last quarter of the folders, or else of the files."""
+    groups = [folder_of(label) for label in labels]
+    if len(set(groups)) == 1:
+        groups = [label.file for label in labels]
+    distinct = list(dict.fromkeys(groups))
+    held = set(distinct[-max(1, round(HELD_OUT * len(distinct))) :])
+    return [group in held for group in groups]
+
+
+def folder_of(label: Label) -> str:
+    """The subject, in a set that has a folder for each."""
+    return str(PurePosixPath(label.file).parent)
+
+
+def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
+    """Name each image from the deepest folder that all the paths share."""
+    places = [path.absolute() for path in paths]
+    levels = zip(*(place.parts for place in places), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    for path, place in zip(paths, places, strict=True):
+        for image in read_all(path):
+            folder = place.parts[shared : -1 if place.name == image.name else None]
+            yield "/".join([*folder, image.name]), image
+
+
+def _planes(image: Image) -> list[NDArray[Any]]:
+    return [plane for group in image.groups() for plane in group]
+
+
+def _read_twin(noisy: Image, twins: dict[str, Path], reference: Path) -> Image:
+    stem = PurePosixPath(noisy.name).with_suffix("")
+    path = reference if reference.is_file() else twins.get(noisy.name)
+    path = path or next((twins[n] for n in twins if PurePosixPath(n).with_suffix("") == stem), None)
+    if path is None:
+        raise DenoiseError(f"{noisy.name}: there is no image of that name in {reference}.")
+    clean = read(path)
+    if [plane.shape for plane in _planes(noisy)] != [plane.shape for plane in _planes(clean)]:
+        shapes = f"{noisy.pixels.shape}, but {path} has {clean.pixels.shape}"
+        raise DenoiseError(f"{noisy.name}: has shape {shapes}.")
+    if noisy.limits and clean.limits and noisy.limits != clean.limits:
+        ranges = f"up to {noisy.limits[1]}, but {path} up to {clean.limits[1]}"
+        raise DenoiseError(f"{noisy.name}: holds values {ranges}. Save both alike.")
+    return clean

@@ -1,0 +1,126 @@
+"""Collect pictures for the page's viewer, within a fixed size however many there are."""
+
+import threading
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.io.atomic import StrPath, atomic_write
+from denoise.io.sources import natural_key
+from denoise.report.page import render, section
+from denoise.report.pictures import Picture, data_uri, to_picture
+
+MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
+MAX_SIDE = 1024
+MIN_SIDE = 64
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Views of the centre of one image, the noisy one first.
+
+    `excess` is 128 plus what the noisy view lost by being clipped for display. Without it, dark
+    and bright objects would seem to be part of what was removed.
+    """
+
+    name: str
+    note: str
+    size: tuple[int, int]
+    views: dict[str, Picture]
+    excess: Picture | None
+    psnr: dict[str, float]
+
+    @property
+    def n_values(self) -> int:
+        return next(iter(self.views.values())).size * (len(self.views) + (self.excess is not None))
+
+    def cropped(self, side: int) -> "Entry":
+        views = {name: _centre(view, side).copy() for name, view in self.views.items()}
+        excess = None if self.excess is None else _centre(self.excess, side).copy()
+        return replace(self, views=views, excess=excess)
+
+
+class Gallery:
+    """Pictures added from any thread. As they mount up all are cropped, and then some left out."""
+
+    def __init__(self) -> None:
+        self._entries: list[Entry] = []
+        self._n_added = 0
+        self._side = MAX_SIDE
+        self._lock = threading.Lock()
+
+    def add(self, name: str, before: NDArray[Any], after: NDArray[Any], note: str) -> None:
+        """Add an (H, W, C) plane before and after denoising, with a line about it."""
+        self.add_views(name, {"noisy": before, "denoised": after}, note, {})
+
+    def add_views(
+        self, name: str, views: Mapping[str, NDArray[Any]], note: str, psnr: dict[str, float]
+    ) -> None:
+        """Add several versions of a plane: the noisy one first and the cleanest last."""
+        crops = [np.asarray(_centre(view, self._side)) for view in views.values()]
+        low, high = _display_range(crops[-1])
+        scaled = [(crop.astype(np.float64) - low) * (255 / (high - low)) for crop in crops]
+        pictures = dict(zip(views, map(to_picture, scaled), strict=True))
+        excess = to_picture(128 + np.nan_to_num(scaled[0]) - to_picture(scaled[0]))
+        height, width, _ = next(iter(views.values())).shape
+        clipped = (excess != 128).any()
+        entry = Entry(name, note, (width, height), pictures, excess if clipped else None, psnr)
+        with self._lock:
+            self._entries.append(entry.cropped(self._side))
+            self._n_added += 1
+            self._fit()
+
+    @property
+    def entries(self) -> list[Entry]:
+        """What is kept, in the natural order of names."""
+        return sorted(self._entries, key=lambda entry: natural_key(entry.name))
+
+    def to_json(self) -> dict[str, Any]:
+        """What assets/viewer.js reads."""
+        entries = [
+            {
+                "name": entry.name,
+                "note": entry.note,
+                "size": entry.size,
+                "excess": None if entry.excess is None else data_uri(entry.excess),
+                "views": [
+                    {"name": name, "picture": data_uri(view), "psnr": entry.psnr.get(name)}
+                    for name, view in entry.views.items()
+                ],
+            }
+            for entry in self.entries
+        ]
+        return {"entries": entries, "total": self._n_added}
+
+    def write(self, path: StrPath, command: str, overwrite: bool = False) -> None:
+        """Write a page that has the viewer alone."""
+        page = render("Before and after", [section("viewer")], {"gallery": self.to_json()}, command)
+        with atomic_write(path, overwrite) as file:
+            file.write(page.encode())
+
+    def _fit(self) -> None:
+        while sum(entry.n_values for entry in self._entries) > MAX_VALUES:
+            if self._side > MIN_SIDE:
+                self._side = max(MIN_SIDE, self._side * 7 // 8)
+                self._entries = [entry.cropped(self._side) for entry in self._entries]
+            else:  # A checksum spreads the choice evenly, whatever the order of arrival.
+                self._entries.sort(key=lambda entry: zlib.crc32(ascii(entry.name).encode()))
+                self._entries.pop()
+
+
+def _centre(plane: NDArray[Any], side: int) -> NDArray[Any]:
+    top, left = (max(0, (length - side) // 2) for length in plane.shape[:2])
+    return plane[top : top + side, left : left + side]
+
+
+def _display_range(plane: NDArray[Any]) -> tuple[float, float]:
+    """8-bit pictures show as they are; others are stretched from black to white."""
+    values = plane[np.isfinite(plane)]
+    if plane.dtype == np.uint8 or not values.size:
+        return 0, 255
+    low, high = float(values.min()), float(values.max())
+    return low, high if high > low else low + 1

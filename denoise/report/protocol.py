@@ -1,0 +1,114 @@
+"""What a comparison does, as settings and in words."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from denoise.errors import DenoiseError
+from denoise.learning import METHODS, PATCH_SIZES, Recipe
+from denoise.noise.simulate import KINDS
+from denoise.report.cases import Label, folder_of
+from denoise.report.methods import NAMES, check_name
+from denoise.report.peers import PEERS
+
+USUAL_SIGMAS = (10.0, 20.0, 30.0)  # the paper's, on the 8-bit scale
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """The options of `denoise compare`. Trial t draws all it needs from the recipe's seed + t."""
+
+    paths: Sequence[Path]
+    methods: Sequence[str]
+    train: Sequence[Path] = ()
+    reference: Path | None = None
+    sigmas: Sequence[float] = ()
+    noise: str = "white"
+    recipe: Recipe = field(default_factory=Recipe)
+    trials: int = 1
+
+    def __post_init__(self) -> None:
+        for name in self.methods:
+            check_name(name)
+        if not all(0 < sigma < math.inf for sigma in self.sigmas):
+            raise DenoiseError("Every --sigma must be a finite number above 0.")
+        if self.reference and self.noise != "white":
+            raise DenoiseError("With --reference the images bring their own noise. Drop --noise.")
+
+    @property
+    def rows(self) -> list[str]:
+        """The methods, after the two that every table has for reference."""
+        return list(dict.fromkeys(["noisy", "dct", *self.methods]))
+
+    @property
+    def learners(self) -> list[str]:
+        return [name for name in self.rows if name in METHODS]
+
+    @property
+    def levels(self) -> Sequence[float | None]:
+        """Each σ of the table; None stands for real noise of unknown level."""
+        return list(dict.fromkeys(self.sigmas)) or ([None] if self.reference else USUAL_SIGMAS)
+
+    @property
+    def blind(self) -> bool:
+        """Whether the dictionaries must estimate the noise."""
+        return not self.sigmas if self.reference else self.noise != "white"
+
+    def describe(self, tested: Sequence[Label], trained: Sequence[Label]) -> list[str]:
+        """Say what was done, one topic to an item."""
+        learning = [self._learning(trained, tested)] if trained else []
+        given = [] if set(self.rows) <= set(NAMES) else ["Dictionary files may have seen them."]
+        return [
+            " ".join([f"Tested on {_listing(tested)}.", *given]),
+            *learning,
+            self._noise(tested),
+            self._scores(),
+        ]
+
+    def _learning(self, trained: Sequence[Label], tested: Sequence[Label]) -> str:
+        recipe = self.recipe
+        size = recipe.patch_size or PATCH_SIZES[1]
+        colour = not recipe.patch_size and any(label.channels == 3 for label in tested)
+        return (
+            f"Learned from {_listing(trained)}, none of them tested on: {recipe.n_atoms} atoms, "
+            f"up to {recipe.n_patches} patches of {size}×{size}"
+            + (f" ({PATCH_SIZES[3]}×{PATCH_SIZES[3]} in colour)" if colour else "")
+            + f", sparsity {recipe.sparsity}, {recipe.n_iter} iterations, a {recipe.init} start. "
+            "Every method has the same patches and start."
+        )
+
+    def _noise(self, tested: Sequence[Label]) -> str:
+        if self.reference:
+            words = "The images' own noise, scored against their clean twins."
+        else:
+            own_units = self.sigmas or all(label.peak == 255 for label in tested)
+            units = "the files' units" if own_units else "255ths of each image's range"
+            words = (
+                f"The same {KINDS[self.noise]} noise for every method, σ in {units}; "
+                "nothing is rounded or clipped."
+            )
+        if not self.blind:
+            return f"{words} Every method is told σ."
+        has_peers = any(name in PEERS for name in self.rows)
+        told = "; the other methods are told its true root mean square" if has_peers else ""
+        return f"{words} The dictionaries estimate the noise{told}."
+
+    def _scores(self) -> str:
+        seed = self.recipe.seed
+        trials = f"One trial, seed {seed}."
+        if self.trials > 1:
+            trials = (
+                f"{self.trials} trials, seeds {seed} to {seed + self.trials - 1}; "
+                "± is the standard deviation between them."
+            )
+        return f"Figures are means per image; seconds are on one thread, less compiling. {trials}"
+
+
+def _listing(labels: Sequence[Label]) -> str:
+    files = list(dict.fromkeys(label.file for label in labels))
+    folders = list(dict.fromkeys(map(folder_of, labels)))
+    names = files if "." in folders else folders
+    which = ", ".join(names) if len(names) <= 5 else f"{names[0]} to {names[-1]}"
+    count = f"{len(labels)} image{'s' * (len(labels) > 1)}"
+    return f"{count} ({which})" if names is files else f"{count} (in {which})"
