@@ -10,9 +10,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from blotless.checks import as_matrix, check_count
 from blotless.coding.omp import omp
-from blotless.coding.threshold import FallingThreshold
+from blotless.coding.threshold import code_above
 from blotless.learning import learn
-from blotless.matrices import Matrix, Update
+from blotless.matrices import Matrix
+from blotless.updates.methods import CustomUpdate
 
 
 class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -33,6 +34,8 @@ class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         The atoms, of unit length.
     error_ : array of shape (n_iter,)
         The root mean square error after each iteration.
+    threshold_ : float
+        Without `sparsity` and `tolerance`, the threshold at which `transform` codes.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         *,
         sparsity: int | None = None,
         tolerance: float | None = None,
-        method: str | Update = "blotless",
+        method: str | CustomUpdate = "blotless",
         init: str | ArrayLike | None = None,
         n_iter: int = 50,
         block_size: int | None = None,
@@ -66,23 +69,20 @@ class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         seed = self.random_state
         if seed is None or isinstance(seed, np.random.RandomState):
             seed = int(check_random_state(seed).randint(2**31 - 1))
-        # The coder is kept, so that `transform` uses the threshold at which learning ended.
-        adaptive = self.sparsity is None and self.tolerance is None
-        self._coder = FallingThreshold(samples) if adaptive else None
         result = learn(
             samples,
             n_atoms,
             self.sparsity,
             method=self.method,
-            init="lasso" if adaptive and self.init is None else self.init,
+            init=self.init,
             n_iter=self.n_iter,
             seed=seed,
             tolerance=self.tolerance,
-            coder=self._coder,
             block_size=self.block_size,
             n_steps=self.n_steps,
         )
         self.components_, self.error_ = result.atoms, result.history
+        self.threshold_ = result.threshold
         self._n_features_out = n_atoms
         return self
 
@@ -90,8 +90,8 @@ class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """Return the codes, of shape (n_samples, n_components)."""
         check_is_fitted(self)
         samples = as_matrix("X", validate_data(self, X, reset=False))
-        if self._coder is not None:
-            return self._coder.code(samples, self.components_)
+        if self.sparsity is None and self.tolerance is None:
+            return code_above(samples, self.components_, self.threshold_).to_dense()
         return omp(samples, self.components_, self.sparsity, tolerance=self.tolerance)
 
     def inverse_transform(self, X: ArrayLike) -> Matrix:

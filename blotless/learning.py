@@ -11,10 +11,13 @@ from threadpoolctl import threadpool_limits
 from blotless.checks import as_matrix, check_count, check_number
 from blotless.coding.omp import check_stopping_rule, code_greedily
 from blotless.coding.threshold import FallingThreshold
-from blotless.matrices import Coder, Matrix, Update
+from blotless.matrices import Matrix
 from blotless.renewal import MAX_COHERENCE, renew
+from blotless.sparse import Coder, Codes
 from blotless.starts import first_atoms
-from blotless.updates.methods import choose_update
+from blotless.updates.methods import CustomUpdate, choose_update
+
+CustomCoder = Callable[[Matrix, Matrix], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,15 @@ class Result:
     codes : array of shape (n_samples, n_atoms)
     history : array of shape (n_iter,)
         The root mean square of ``samples - codes @ atoms`` after each iteration.
+    threshold : float
+        If each sample took the atoms it needed, the smallest part of it that earned an atom in
+        the end: about three deviations of the noise. Otherwise 0.
     """
 
     atoms: Matrix
     codes: Matrix
     history: Matrix
+    threshold: float
 
 
 def learn(
@@ -39,12 +46,12 @@ def learn(
     n_atoms: int,
     sparsity: int | None = None,
     *,
-    method: str | Update = "blotless",
+    method: str | CustomUpdate = "blotless",
     init: str | ArrayLike | None = None,
     n_iter: int = 50,
     seed: int | None = 0,
     tolerance: float | None = None,
-    coder: Coder | None = None,
+    coder: CustomCoder | None = None,
     block_size: int | None = None,
     n_steps: int | None = None,
     max_coherence: float = MAX_COHERENCE,
@@ -96,21 +103,22 @@ def learn(
     if seed is not None:
         check_count("seed", seed, low=0)
     code = choose_coder(samples, n_atoms, sparsity, tolerance, coder)
-    update = choose_update(method, samples.shape[1], block_size, n_steps)
     if init is None:
         init = "lasso" if isinstance(code, FallingThreshold) else "data"
 
     history = np.empty(n_iter)
     with threadpool_limits(1, user_api="blas"):
+        update = choose_update(method, samples, block_size, n_steps)
         atoms = first_atoms(init, samples, n_atoms, np.random.default_rng(seed))
         for iteration in range(n_iter):
             atoms, codes = update(samples, atoms, code(samples, atoms))
-            history[iteration] = np.linalg.norm(samples - codes @ atoms) / np.sqrt(samples.size)
+            history[iteration] = np.linalg.norm(codes.error(samples, atoms)) / np.sqrt(samples.size)
             if callback is not None:
                 callback(iteration, atoms.copy())
             if iteration < n_iter - 1:
                 atoms = renew(samples, atoms, codes, max_coherence)
-    return Result(atoms, codes, history)
+    threshold = code.threshold if isinstance(code, FallingThreshold) else 0.0
+    return Result(atoms, codes.to_dense(), history, threshold)
 
 
 def choose_coder(
@@ -118,7 +126,7 @@ def choose_coder(
     n_atoms: int,
     sparsity: int | None,
     tolerance: float | None,
-    coder: Coder | None,
+    coder: CustomCoder | None,
 ) -> Coder:
     check_stopping_rule(sparsity, tolerance, n_atoms)
     has_rule = sparsity is not None or tolerance is not None
@@ -130,5 +138,10 @@ def choose_coder(
         raise ValueError(f"coder must be a function, not {coder!r}.")
     if has_rule:
         raise ValueError("sparsity and tolerance belong to OMP; leave them out with a coder.")
-    shape = (len(samples), n_atoms)
-    return lambda samples, atoms: as_matrix("The coder's codes", coder(samples, atoms), shape)
+    return partial(checked, coder)
+
+
+def checked(coder: CustomCoder, samples: Matrix, atoms: Matrix) -> Codes:
+    """Run a caller's own coder, and refuse a result that is unusable."""
+    shape = (len(samples), len(atoms))
+    return Codes.from_dense(as_matrix("The coder's codes", coder(samples, atoms), shape))

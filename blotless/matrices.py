@@ -1,18 +1,11 @@
 """Types and the few lines of linear algebra that the solvers share. Samples and atoms are rows."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
-
-# (samples, atoms) -> codes
-Coder = Callable[[Matrix, Matrix], Matrix]
-# (samples, atoms, codes) -> (atoms, codes); the non-zeros of the codes are the support.
-Update = Callable[[Matrix, Matrix, Matrix], tuple[Matrix, Matrix]]
 
 EPSILON = float(np.finfo(float).eps)
 RANK_TOLERANCE = 1e-11  # Singular values below this share of the largest are rounding error.
@@ -31,11 +24,15 @@ def unit_rows(rows: Matrix, fallback: Matrix | float = 0.0) -> Matrix:
     return np.where(usable, rows / np.sqrt(np.where(usable, energies, 1)), fallback)
 
 
-def fit_atoms(samples: Matrix, atoms: Matrix, codes: Matrix) -> Matrix:
-    """Fit atoms to fixed codes by least squares; what the codes leave open stays as in `atoms`."""
-    gram = codes.T @ codes
-    ridge = RIDGE * (gram.diagonal() + EPSILON * gram.trace()) if gram.any() else np.ones(len(gram))
-    return atoms + np.linalg.solve(gram + np.diag(ridge), codes.T @ samples - gram @ atoms)
+def fit_atoms(atoms: Matrix, gram: Matrix, correlations: Matrix) -> Matrix:
+    """Fit atoms by least squares, given ``codes.T @ codes`` and ``codes.T @ samples``.
+
+    What the codes leave open stays as it is in `atoms`.
+    """
+    if not gram.any():
+        return atoms
+    ridge = np.diag(RIDGE * (gram.diagonal() + EPSILON * gram.trace()))
+    return atoms + np.linalg.solve(gram + ridge, correlations - gram @ atoms)
 
 
 def principal_axes(samples: Matrix, count: int) -> Matrix:

@@ -8,6 +8,7 @@ from blotless.checks import as_atoms
 from blotless.coding.lasso import improve_lasso
 from blotless.matrices import EPSILON, Matrix, fit_atoms, squared_norms, unit_rows
 from blotless.renewal import MAX_COHERENCE, renew
+from blotless.sparse import Codes
 
 # The ℓ1 penalty in each round, as a share of the samples' root mean square. A high one finds the
 # atoms' outlines, and a low one biases them less.
@@ -36,11 +37,11 @@ def lasso_start(samples: Matrix, n_atoms: int, rng: Generator) -> Matrix:
     codes = np.zeros((len(samples), n_atoms))
     for index, penalty in enumerate(PENALTIES):
         if index and index % ROUNDS_PER_RENEWAL == 0:
-            renewed = renew(samples, atoms, codes, MAX_COHERENCE)
+            renewed = renew(samples, atoms, Codes.from_dense(codes), MAX_COHERENCE)
             codes[:, (renewed != atoms).any(axis=1)] = 0
             atoms = renewed
         improve_lasso(samples, atoms, codes, penalty, N_SWEEPS)
-        atoms = unit_rows(fit_atoms(samples, atoms, codes), fallback=atoms)
+        atoms = unit_rows(fit_atoms(atoms, codes.T @ codes, codes.T @ samples), fallback=atoms)
     return atoms
 
 

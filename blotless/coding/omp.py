@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from blotless.checks import as_matrix, check_count, check_number
 from blotless.compiling import kernel
 from blotless.matrices import Matrix, squared_norms, unit_rows
+from blotless.sparse import Codes
 
 BATCH = 256  # Samples whose correlations fit in the processor's cache together.
 ROUNDING = 64  # Machine epsilons within which a squared length counts as zero.
@@ -46,7 +47,7 @@ def omp(
     check_stopping_rule(sparsity, tolerance, len(atoms))
     if sparsity is None and tolerance is None:
         raise ValueError("Give sparsity, tolerance or both, to say when coding stops.")
-    codes = code_greedily(samples, unit_rows(atoms), sparsity, tolerance or 0.0)
+    codes = code_greedily(samples, unit_rows(atoms), sparsity, tolerance or 0.0).to_dense()
     norms = np.sqrt(squared_norms(atoms))
     return np.divide(codes, norms, out=codes, where=norms > 0)
 
@@ -64,19 +65,20 @@ def code_greedily(
     sparsity: int | None = None,
     tolerance: float = 0.0,
     min_gain: float = 0.0,
-) -> Matrix:
+) -> Codes:
     """OMP on checked input and unit atoms. An atom must remove `min_gain` of squared error."""
     limit = int(min(sparsity or len(atoms), *atoms.shape))
     gram = atoms @ atoms.T
-    codes = np.zeros((len(samples), len(atoms)))
+    parts = []
     for start in range(0, len(samples), BATCH):
         batch = samples[start : start + BATCH]
         chosen, weights, counts = pursue(
             batch @ atoms.T, squared_norms(batch), gram, limit, float(tolerance), float(min_gain)
         )
         taken = np.arange(limit) < counts[:, None]
-        codes[start + taken.nonzero()[0], chosen[taken]] = weights[taken]
-    return codes
+        parts.append((weights[taken], start + taken.nonzero()[0], chosen[taken]))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    return Codes(values, rows, columns, (len(samples), len(atoms)))
 
 
 @kernel

@@ -3,28 +3,25 @@
 import numpy as np
 
 from blotless.compiling import kernel
-from blotless.matrices import RIDGE, Indices, Mask, Matrix
-from blotless.sparse import entries, sampled_product
+from blotless.matrices import RIDGE, Indices, Matrix
+from blotless.sparse import Codes
 
 
-def code_on_support(samples: Matrix, atoms: Matrix, support: Mask) -> Matrix:
+def code_on_support(samples: Matrix, atoms: Matrix, support: Codes) -> Codes:
     """Minimise ``|samples - codes @ atoms|²`` over the codes that have this support."""
-    rows, columns = entries(support)
-    codes = np.zeros(support.shape)
-    correlations = sampled_product(samples, atoms, rows, columns)
-    codes[rows, columns] = solve_each(correlations, atoms @ atoms.T, rows, columns, RIDGE)
-    return codes
+    return solve_ridge(support.sample_product(samples, atoms), atoms @ atoms.T, RIDGE)
+
+
+def solve_ridge(correlations: Codes, gram: Matrix, ridge: float) -> Codes:
+    """Solve each sample's normal equations, with `ridge` added to the diagonal."""
+    values = correlations.values.copy()
+    solve_each(values, correlations.rows, correlations.columns, gram, ridge)
+    return correlations.with_values(values)
 
 
 @kernel
-def solve_each(
-    correlations: Matrix, gram: Matrix, rows: Indices, columns: Indices, ridge: float
-) -> Matrix:
-    """Solve each sample's normal equations, with `ridge` on the diagonal, by Cholesky's method.
-
-    The correlations, and the codes that are returned, are listed as by `entries`.
-    """
-    values = correlations.copy()
+def solve_each(values: Matrix, rows: Indices, columns: Indices, gram: Matrix, ridge: float) -> None:
+    """Cholesky's method, row by row; the solutions replace the right-hand sides in `values`."""
     factor = np.empty(gram.shape)
     first = 0
     for entry in range(len(rows)):
@@ -45,4 +42,3 @@ def solve_each(
                     values[first + j] -= factor[later, j] * values[first + later]
                 values[first + j] /= factor[j, j]
             first = entry + 1
-    return values

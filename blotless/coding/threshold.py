@@ -4,6 +4,7 @@ import numpy as np
 
 from blotless.coding.omp import code_greedily
 from blotless.matrices import Matrix, squared_norms
+from blotless.sparse import Codes
 
 DECAY = 0.85  # Slow enough for the atoms' error to fall ahead of the threshold.
 NOISE_DEVIATIONS = 3  # Noise alone passes this for 0.3% of the atoms.
@@ -19,14 +20,15 @@ class FallingThreshold:
     def __init__(self, samples: Matrix) -> None:
         self.threshold = float(np.sqrt(np.mean(samples**2)))
 
-    def __call__(self, samples: Matrix, atoms: Matrix) -> Matrix:
-        codes = self.code(samples, atoms)
-        freedom = max(samples.size - atoms.size - np.count_nonzero(codes), 1)
-        noise = np.sqrt(squared_norms(samples - codes @ atoms).sum() / freedom)
+    def __call__(self, samples: Matrix, atoms: Matrix) -> Codes:
+        codes = code_above(samples, atoms, self.threshold)
+        freedom = max(samples.size - atoms.size - len(codes.values), 1)
+        noise = np.sqrt(squared_norms(codes.error(samples, atoms)).sum() / freedom)
         self.threshold = min(max(DECAY * self.threshold, NOISE_DEVIATIONS * noise), self.threshold)
         return codes
 
-    def code(self, samples: Matrix, atoms: Matrix) -> Matrix:
-        """Code at the present threshold. Past half the features a code is no longer unique."""
-        limit = max(samples.shape[1] // 2, 1)
-        return code_greedily(samples, atoms, limit, min_gain=self.threshold**2)
+
+def code_above(samples: Matrix, atoms: Matrix, threshold: float) -> Codes:
+    """Run OMP while an atom removes more than ``threshold²`` of the squared error."""
+    limit = max(samples.shape[1] // 2, 1)  # Past half the features a code is no longer unique.
+    return code_greedily(samples, atoms, limit, min_gain=threshold**2)

@@ -4,14 +4,14 @@ import numpy as np
 
 from blotless.compiling import kernel
 from blotless.matrices import RANK_TOLERANCE, Matrix, fit_atoms
-from blotless.sparse import entries, sampled_product, sparse_product
+from blotless.sparse import Codes
 
 CODE_WEIGHT = 0.5  # The codes count for less than the samples, so they move further in a step.
 
 
 def itertls(
-    samples: Matrix, atoms: Matrix, codes: Matrix, n_steps: int = 20
-) -> tuple[Matrix, Matrix]:
+    samples: Matrix, atoms: Matrix, codes: Codes, n_steps: int = 20
+) -> tuple[Matrix, Codes]:
     """Refit a block of atoms and their codes, keeping the support.
 
     A step truncates the stack ``[samples, codes]`` to the rank of the block, and keeps the codes
@@ -20,20 +20,24 @@ def itertls(
     iteration.
     """
     n_atoms, n_features = atoms.shape
-    rows, columns = entries(codes)
-    stack = np.hstack([samples, CODE_WEIGHT * codes])
+    codes = codes.with_values(CODE_WEIGHT * codes.values)
+    cells = codes.rows * (n_features + n_atoms) + n_features + codes.columns
+    stack = np.zeros((len(samples), n_features + n_atoms))
+    stack[:, :n_features] = samples
+    stack.put(cells, codes.values)
     gram = stack.T @ stack
-    basis = np.ascontiguousarray(np.linalg.eigh(gram)[1].T[: -n_atoms - 1 : -1])
+    basis = np.ascontiguousarray(np.linalg.eigh(gram)[1].T[::-1][:n_atoms])
     for _ in range(n_steps):
         basis = basis @ gram
         orthonormalise(basis)
-        values = sampled_product(stack, basis[:, n_features:].T @ basis, rows, columns)
-        stack[rows, n_features + columns] = values
-        gram[n_features:] = sparse_product(values, columns, rows, stack, n_atoms)
+        codes = codes.sample_product(stack, basis[:, n_features:].T @ basis)
+        stack.put(cells, codes.values)
+        gram[n_features:] = codes.correlate(stack)
         gram[:n_features, n_features:] = gram[n_features:, :n_features].T
-    codes = stack[:, n_features:] / CODE_WEIGHT
     # The TLS solution itself is singular on mean-free patches; least squares is not.
-    return fit_atoms(samples, atoms, codes), codes
+    correlations, code_gram = np.hsplit(gram[n_features:], [n_features])
+    atoms = fit_atoms(atoms, code_gram, CODE_WEIGHT * correlations)
+    return atoms, codes.with_values(codes.values / CODE_WEIGHT)
 
 
 @kernel

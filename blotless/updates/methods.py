@@ -1,5 +1,6 @@
 """The updates by name, and a way to run any one of them alone."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from blotless.checks import as_atoms, as_matrix, as_support, check_count
 from blotless.coding.ridge import code_on_support
-from blotless.matrices import Matrix, Update, squared_norms, unit_rows
+from blotless.matrices import Matrix, squared_norms, unit_rows
+from blotless.sparse import Codes, Update
 from blotless.updates.blocks import sweep
 from blotless.updates.exact import exact_update
 from blotless.updates.itertls import itertls
@@ -17,6 +19,8 @@ from blotless.updates.mod import mod
 from blotless.updates.partls import partls
 from blotless.updates.simco import simco
 from blotless.updates.stls import stls
+
+CustomUpdate = Callable[[Matrix, Matrix, Matrix], tuple[ArrayLike, ArrayLike]]
 
 METHODS: dict[str, Update] = {
     "blotless": itertls,
@@ -28,6 +32,8 @@ METHODS: dict[str, Update] = {
 }
 BLOCK_SOLVERS = (itertls, partls, stls)
 ITERATIVE_SOLVERS = (itertls, stls, simco)
+# A direction with less than this share of the energy holds only rounding error, even in float32.
+EMPTY_DIRECTION = 1e-11
 
 
 def update(
@@ -35,7 +41,7 @@ def update(
     support: ArrayLike,
     atoms: ArrayLike | None = None,
     *,
-    method: str | Update = "blotless",
+    method: str | CustomUpdate = "blotless",
     block_size: int | None = None,
     n_steps: int | None = None,
 ) -> tuple[Matrix, Matrix]:
@@ -58,16 +64,18 @@ def update(
     """
     samples = as_matrix("samples", samples)
     support = as_support(support, (len(samples), None))
-    refit = choose_update(method, samples.shape[1], block_size, n_steps)
     with threadpool_limits(1, user_api="blas"):
+        refit = choose_update(method, samples, block_size, n_steps)
         if atoms is None:
             atoms, _ = exact_update(samples, support)
         atoms = as_atoms("atoms", atoms, (support.shape[1], samples.shape[1]))
-        return refit(samples, atoms, code_on_support(samples, atoms, support))
+        codes = code_on_support(samples, atoms, Codes.from_dense(support))
+        atoms, codes = refit(samples, atoms, codes)
+    return atoms, codes.to_dense()
 
 
 def choose_update(
-    method: str | Update, n_features: int, block_size: int | None, n_steps: int | None
+    method: str | CustomUpdate, samples: Matrix, block_size: int | None, n_steps: int | None
 ) -> Update:
     """Build an update that returns atoms of unit length."""
     for name, value in (("block_size", block_size), ("n_steps", n_steps)):
@@ -81,23 +89,38 @@ def choose_update(
     solver = refit = METHODS[method]
     if solver in ITERATIVE_SOLVERS and n_steps is not None:
         refit = partial(refit, n_steps=n_steps)  # type: ignore[call-arg]
+    n_features = samples.shape[1]
     if solver in BLOCK_SOLVERS:
         refit = partial(sweep, solver=refit, block_size=min(block_size or n_features, n_features))
-    return partial(normalised, refit)
+    energies, axes = np.linalg.eigh(samples.T @ samples)
+    empty = axes[:, energies < EMPTY_DIRECTION * energies[-1]]
+    return partial(normalised, partial(confined, refit, empty))
 
 
-def checked(refit: Update, samples: Matrix, atoms: Matrix, codes: Matrix) -> tuple[Matrix, Matrix]:
-    """Run a caller's own update, and refuse what it returns if that is unusable."""
-    new_atoms, new_codes = refit(samples, atoms.copy(), codes)
+def checked(
+    refit: CustomUpdate, samples: Matrix, atoms: Matrix, codes: Codes
+) -> tuple[Matrix, Codes]:
+    """Run a caller's own update on dense codes, and refuse a result that is unusable."""
+    new_atoms, new_codes = refit(samples, atoms.copy(), codes.to_dense())
     return (
         as_matrix("The update's atoms", new_atoms, atoms.shape),
-        as_matrix("The update's codes", new_codes, codes.shape),
+        Codes.from_dense(as_matrix("The update's codes", new_codes, codes.shape)),
     )
 
 
-def normalised(
-    refit: Update, samples: Matrix, atoms: Matrix, codes: Matrix
-) -> tuple[Matrix, Matrix]:
+def confined(
+    refit: Update, empty: Matrix, samples: Matrix, atoms: Matrix, codes: Codes
+) -> tuple[Matrix, Codes]:
+    """Run an update, and clear the atoms of the directions that no sample has.
+
+    Large blocks amplify rounding error there, until mean-free patches get atoms with a mean.
+    """
+    atoms, codes = refit(samples, atoms, codes)
+    return atoms - atoms @ empty @ empty.T, codes
+
+
+def normalised(refit: Update, samples: Matrix, atoms: Matrix, codes: Codes) -> tuple[Matrix, Codes]:
     """Run an update, and move the atoms' lengths into the codes. A vanished atom is put back."""
     new_atoms, codes = refit(samples, atoms, codes)
-    return unit_rows(new_atoms, fallback=atoms), codes * np.sqrt(squared_norms(new_atoms))
+    lengths = np.sqrt(squared_norms(new_atoms))[codes.columns]
+    return unit_rows(new_atoms, fallback=atoms), codes.with_values(codes.values * lengths)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blotless.coding.ridge import code_on_support, solve_each
-from blotless.matrices import Indices, Matrix, squared_norms, unit_rows
-from blotless.sparse import entries, sampled_product, sparse_product
+from blotless.coding.ridge import code_on_support, solve_ridge
+from blotless.matrices import Matrix, squared_norms, unit_rows
+from blotless.sparse import Codes
 
 PENALTY = 0.05  # The authors' μ, which keeps the descent away from ill-conditioned dictionaries.
 GOLDEN = (np.sqrt(5) - 1) / 2
@@ -14,26 +14,24 @@ N_SECTIONS = 6  # Golden sections narrow the step to 6% of its bracket.
 SMALLEST_ANGLE = 1e-8  # Below it, rounding hides the change in cost.
 
 
-def simco(samples: Matrix, atoms: Matrix, codes: Matrix, n_steps: int = 1) -> tuple[Matrix, Matrix]:
+def simco(samples: Matrix, atoms: Matrix, codes: Codes, n_steps: int = 1) -> tuple[Matrix, Codes]:
     """Descend on all atoms at once, the codes being their ridge solution on the support."""
-    rows, columns = entries(codes)
     for _ in range(n_steps):
-        atoms = descend(samples, atoms, rows, columns)
-    return atoms, code_on_support(samples, atoms, codes != 0)
+        atoms = descend(samples, atoms, codes)
+    return atoms, code_on_support(samples, atoms, codes)
 
 
-def descend(samples: Matrix, atoms: Matrix, rows: Indices, columns: Indices) -> Matrix:
+def descend(samples: Matrix, atoms: Matrix, support: Codes) -> Matrix:
     """Turn each atom downhill along a great circle, at a speed in proportion to its gradient."""
 
-    def fit(trial: Matrix) -> tuple[Matrix, float]:
+    def fit(trial: Matrix) -> tuple[Codes, float]:
         """The ridge codes, and their cost less the samples' constant energy."""
-        correlations = sampled_product(samples, trial, rows, columns)
-        values = solve_each(correlations, trial @ trial.T, rows, columns, PENALTY)
-        return values, -float(values @ correlations)
+        correlations = support.sample_product(samples, trial)
+        codes = solve_ridge(correlations, trial @ trial.T, PENALTY)
+        return codes, -float(codes.values @ correlations.values)
 
-    values, _ = fit(atoms)
-    error = samples - sparse_product(values, rows, columns, atoms, len(samples))
-    downhill = sparse_product(values, columns, rows, error, len(atoms))
+    codes, _ = fit(atoms)
+    downhill = codes.correlate(codes.error(samples, atoms))
     downhill -= np.sum(downhill * atoms, axis=1, keepdims=True) * atoms
     speeds = np.sqrt(squared_norms(downhill))[:, None]
     if not speeds.any():

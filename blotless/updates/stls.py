@@ -6,29 +6,30 @@ It minimises ``|samples - fitted|² + |codes off the support|²`` with ``codes =
 import numpy as np
 
 from blotless.coding.ridge import code_on_support
-from blotless.matrices import Mask, Matrix, fit_atoms, principal_axes, squared_norms, unit_rows
+from blotless.matrices import Matrix, principal_axes, squared_norms, unit_rows
+from blotless.sparse import Codes
+from blotless.updates.mod import mod
 
 MAX_CG_STEPS = 30  # An inexact step is enough: the next one linearises afresh.
 CG_TOLERANCE = 1e-10
 INVERSE_CUTOFF = 1e-3  # Keeps the first inverse bounded when atoms have collapsed together.
 
 
-def stls(samples: Matrix, atoms: Matrix, codes: Matrix, n_steps: int = 3) -> tuple[Matrix, Matrix]:
+def stls(samples: Matrix, atoms: Matrix, codes: Codes, n_steps: int = 3) -> tuple[Matrix, Codes]:
     """Refit a block of atoms and their codes, keeping the support."""
-    support = codes != 0
     axes = principal_axes(samples, len(atoms))
     if not len(axes):
-        return atoms, np.zeros_like(codes)
+        return atoms, codes
     coordinates, anchors = samples @ axes.T, unit_rows(atoms @ axes.T)
     fitted, inverse = coordinates, np.linalg.pinv(anchors, rtol=INVERSE_CUTOFF)
     for _ in range(n_steps):
-        fitted, inverse, codes = linearised_step(coordinates, fitted, inverse, anchors, support)
-    return fit_atoms(samples, atoms, codes), codes
+        fitted, inverse, codes = linearised_step(coordinates, fitted, inverse, anchors, codes)
+    return mod(samples, atoms, codes)
 
 
 def linearised_step(
-    samples: Matrix, fitted: Matrix, inverse: Matrix, anchors: Matrix, support: Mask
-) -> tuple[Matrix, Matrix, Matrix]:
+    samples: Matrix, fitted: Matrix, inverse: Matrix, anchors: Matrix, support: Codes
+) -> tuple[Matrix, Matrix, Codes]:
     """Solve the problem with its constraint linearised; return new fitted, inverse and codes.
 
     For a given change of the inverse, each sample's correction and codes have a closed form.
@@ -41,10 +42,11 @@ def linearised_step(
     factor = np.linalg.cholesky(np.eye(len(anchors)) + inverse.T @ inverse)
     whiten = np.ascontiguousarray(np.linalg.inv(factor).T)
 
-    def eliminate(dense_codes: Matrix) -> tuple[Matrix, Matrix]:
+    def eliminate(dense_codes: Matrix) -> tuple[Codes, Matrix]:
         """The nearest codes on the support, and the gradient of the misfit that remains."""
-        codes = code_on_support(dense_codes @ whiten, whiten, support)
-        return codes, (dense_codes - codes) @ whiten @ whiten.T
+        whitened = dense_codes @ whiten
+        codes = code_on_support(whitened, whiten, support)
+        return codes, codes.error(whitened, whiten) @ whiten.T
 
     # The unknown is scaled by the strength of each axis, as a preconditioner.
     strengths = np.sqrt(squared_norms(samples.T))
