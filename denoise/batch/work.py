@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -84,6 +85,8 @@ class _Ahead(Stream):
 
 @dataclass
 class _File:
+    """The work on one file, which fills in its `outcome`."""
+
     outcome: Outcome
     options: Options
     budget: Budget
@@ -93,7 +96,8 @@ class _File:
 
     def denoise(self) -> None:
         job = self.outcome.job
-        with open_image(job.source, self._admit) as image:
+        with ExitStack() as source:
+            image = source.enter_context(open_image(job.source, self._admit))
             with blaming(job.source):
                 target = job.format or FORMATS[str(image.metadata.format)]
                 chunked = image.metadata.format == target.name == "Zarr"
@@ -101,15 +105,18 @@ class _File:
                 if not chunked:
                     self._admit(count_pixels(image.page_shape, "YXS"))
                     self.reserve(count_pixels(image.pixels.shape, image.axes))
-                    image = image.loaded() if image.n_pages == 1 else image
+                    image = image.loaded() if image.n_pages == 1 else image  # decoded only once
             parts = (image, *image.others)
-            self.n_pixels = sum(_planes_pixels(part) for part in parts)
-            with self.budget.cores(1):
-                plans = [[plan(g, self.options.settings) for g in p.groups()] for p in parts]
+            self.n_pixels = sum(map(_planes_pixels, parts))
+            plans = [self._plan(part) for part in parts]
             self._describe(image, [planned for each in plans for planned in each])
             first, *others = map(self._chunked if chunked else self._streamed, parts, plans)
             self.budget.check()
-            save(job.target, replace(first, others=tuple(others)), self.options.overwrite)
+            save(job.target, replace(first, others=tuple(others)), self.options.overwrite, source)
+
+    def _plan(self, image: Image) -> list[Plan]:
+        with self.budget.cores(1):
+            return [plan(planes, self.options.settings) for planes in image.groups()]
 
     def _admit(self, n_pixels: int) -> None:
         check_pixels(n_pixels, self.options.max_pixels)

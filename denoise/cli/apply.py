@@ -1,5 +1,6 @@
 """`denoise apply`: denoise files, folders and arrays."""
 
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -121,6 +122,7 @@ def apply(
         )
 
     announce_compiling()
+    warnings.filterwarnings("ignore", module="PIL")  # on flaws in EXIF that it reads past
     tally, options = Tally(json, report), Options(settings, overwrite, max_pixels, bool(report))
     to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
     try:

@@ -1,10 +1,14 @@
 """EXIF: the orientation, and the move between a TIFF's own tags and the block others embed."""
 
 import re
+import struct
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
+from PIL import TiffTags
 from PIL.ExifTags import IFD, Base
 from PIL.Image import Exif
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
@@ -28,17 +32,19 @@ TURNS = {
 
 def upright(image: Image) -> Image:
     """Turn the pixels as a viewer would, and take the orientation out of the metadata."""
-    exif, metadata = _parse(image.metadata.exif), image.metadata
-    if (orientation := exif.get(Base.Orientation)) not in TURNS:
+    metadata = image.metadata
+    if (
+        not metadata.exif
+        or (orientation := _parse(metadata.exif).get(Base.Orientation)) not in TURNS
+    ):
         return image
     swap, down, across = TURNS[orientation]
     pixels, y = image.loaded().pixels, len(image.stack_shape)
     pixels = np.swapaxes(pixels, y, y + 1) if swap else pixels
     pixels = pixels[(slice(None),) * y + (slice(None, None, down), slice(None, None, across))]
-    exif[Base.Orientation] = 1
     metadata = replace(
         metadata,
-        exif=exif.tobytes().removeprefix(PREFIX),
+        exif=_unturned(metadata.exif, orientation),
         xmp=metadata.xmp and re.sub(rb"(tiff:Orientation(?:=.|>))\d", rb"\g<1>1", metadata.xmp),
         dpi=metadata.dpi[::-1] if swap and metadata.dpi else metadata.dpi,
     )
@@ -79,9 +85,26 @@ def append_directories(file: BinaryIO, block: bytes, byteorder: str) -> list[tup
     return pointers
 
 
+def _unturned(block: bytes, orientation: int) -> bytes:
+    """Set the orientation to 1 where it stands: a maker's notes break if they are moved."""
+    for kind, layout in ((TiffTags.SHORT, "HHIH"), (TiffTags.LONG, "HHII")):
+        entry = partial(
+            struct.pack, "<>"[block.startswith(b"MM")] + layout, Base.Orientation, kind, 1
+        )
+        block = block.replace(entry(orientation), entry(1))
+    return block
+
+
 def _directory(exif: Exif, tag: int) -> dict:
-    # The pointer to a further directory would dangle after the move.
-    return {code: value for code, value in exif.get_ifd(tag).items() if code != IFD.Interop}
+    """The entries that can move: not a pointer, nor one whose type breaks the standard."""
+    entries = {}
+    for code, value in exif.get_ifd(tag).items():
+        with suppress(AttributeError, TypeError, ValueError, struct.error):
+            trial = ImageFileDirectory_v2(group=tag)
+            trial[code] = value
+            if code != IFD.Interop and trial.tobytes():
+                entries[code] = value
+    return entries
 
 
 def _parse(block: bytes | None) -> Exif:

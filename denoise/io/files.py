@@ -65,13 +65,16 @@ def write(path: StrPath, image: Image, *, overwrite: bool = False) -> None:
     save(Path(path), image, overwrite)
 
 
-def save(path: Path, image: Image, overwrite: bool) -> None:
-    """Write an image in the format that it was read from or converted to."""
+def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = None) -> None:
+    """Write an image in the format that it was read from or converted to.
+
+    `source` is closed before the file takes its name, as Windows will not replace an open file.
+    """
     codec = formats.FORMATS[str(image.metadata.format)].codec
     if image.metadata.format == "Zarr":
         codec.write(path, image, overwrite)
     else:
-        with atomic_write(path, overwrite) as file:
+        with atomic_write(path, overwrite) as file, source or ExitStack():
             codec.write(file, image)
 
 

@@ -128,8 +128,9 @@ class Image:
         """The same image with its pixels in memory."""
         if isinstance(self.pixels, np.ndarray):
             return self
-        page_type = np.dtype((self.pixels.dtype, self.page_shape))
-        pixels = np.fromiter(self.pages(), page_type, self.n_pages)
+        pixels = np.empty((self.n_pages, *self.page_shape), self.pixels.dtype)
+        for index, page in enumerate(self.pages()):
+            pixels[index] = page
         return replace(self, pixels=pixels.reshape(self.pixels.shape))
 
     def sample_groups(self) -> list[slice]:

@@ -1,6 +1,7 @@
 """Zarr arrays, as Dask arrays. They are folders, so these functions take a path."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +58,9 @@ def read(path: Path, admit: Admit) -> Image:
 def _named_axes(array: zarr.Array, path: Path) -> str | None:
     """The axes by the names that Zarr 3, xarray or an OME-Zarr group give them."""
     names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    if not names and (path.parent / ".zgroup").is_file():
-        scales = zarr.open_group(path.parent, mode="r").attrs.asdict().get("multiscales")
+    if not names and is_zarr(path.parent):
+        group: dict[str, Any] = zarr.open(path.parent, mode="r").attrs.asdict()
+        scales = group.get("ome", group).get("multiscales")
         names = [axis["name"] for axis in scales[0].get("axes", ())] if scales else None
     axes = "".join(LETTERS.get(str(name).lower(), "Q") for name in names or ())
     return axes if len(axes) == array.ndim and axes.count("Y") == axes.count("X") == 1 else None

@@ -1,6 +1,7 @@
 """Open a TIFF as images whose pages are decoded on demand."""
 
 import math
+import struct
 import threading
 from dataclasses import replace
 from typing import BinaryIO
@@ -40,6 +41,8 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         notes += ("left out the OME metadata, which describes other files too",)
     elif kind not in storage.OPEN_KINDS:
         notes += (f"left out the {kind.upper()} metadata, except the axes",)
+    if lost := _lost_tags(tiff):
+        notes += (f"left out damaged tags: {', '.join(map(str, sorted(lost)))}",)
     names = {"ome": ("OME metadata",), "imagej": ("ImageJ metadata",)}.get(kind, ())
     metadata = replace(_portable(tiff, file), native=native, native_names=names)
     return replace(first, metadata=metadata, notes=notes, others=tuple(others))
@@ -51,6 +54,8 @@ def _check_complete(tiff: TiffFile) -> None:
     tiff.filehandle.seek(tiff.pages.next_page_offset)
     if not n_pages or tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise ValueError(f"it breaks off after {n_pages} pages")
+    if storage.DESCRIPTION in _lost_tags(tiff):
+        raise ValueError("the description of its axes is missing")
     if tiff.is_ome and ome.count_planes(str(tiff.ome_metadata)) > MAX_OME_PLANES:
         raise DenoiseError(f"declares over {MAX_OME_PLANES:,} planes.")
     declared = (tiff.imagej_metadata or {}).get("images", 1)
@@ -58,39 +63,53 @@ def _check_complete(tiff: TiffFile) -> None:
         raise ValueError(f"it holds fewer than its {declared} planes")
 
 
+def _lost_tags(tiff: TiffFile) -> set[int]:
+    """The first page's tags that tifffile passed over, because their values are not in the file."""
+    file, layout = tiff.filehandle, tiff.tiff
+    file.seek(tiff.pages.first.offset)
+    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
+    entries = struct.iter_unpack(layout.tagheaderformat, file.read(count * layout.tagsize))
+    return {code for code, *_ in entries if code not in tiff.pages.first.tags}
+
+
 def _open_series(series: TiffPageSeries, name: str, lock: threading.Lock, admit: Admit) -> Image:
     page, samples = series.keyframe, interpret(series.keyframe)
     admit(count_pixels(page.shape, page.axes))
-    sizes, stored_axes = list(series.shape), series.axes
-    if len(samples.bands) > 1 and "S" not in page.axes:  # an expanded palette
-        sizes, stored_axes = [*sizes, 1], stored_axes + "S"
-    order = page_last(stored_axes)
-    axes, shape = "".join(stored_axes[i] for i in order), tuple(sizes[i] for i in order)
-    options = storage.options_of(series) | samples.options
+    axes, sizes = series.axes, series.shape
+    if page.axes == "YXS" and axes[-3:-1] == "YX" and sizes[-3:] == page.shape:
+        axes = axes[:-1] + "S"  # which a description may have called C
+    by_pages = (
+        axes.endswith(page.axes) and sizes[-page.ndim :] == page.shape and "Z" not in page.axes
+    )
+    if len(samples.bands) > page.samplesperpixel:  # an expanded palette
+        axes, sizes = axes + "S", (*sizes, 3)
+    order = page_last(axes)
+    shape, options = tuple(sizes[i] for i in order), storage.options_of(series) | samples.options
 
     def load(index: int) -> NDArray:
         with blaming(name), lock:
-            planar = np.moveaxis(_stored_page(series, index).reshape(page.shaped), 0, -1)
-            return samples.decode(planar.reshape(page.imagelength, page.imagewidth, -1))
+            stored = np.moveaxis(_stored_page(series, index).reshape(page.shaped), 0, -1)
+            return samples.decode(stored.reshape(page.imagelength, page.imagewidth, -1))
 
-    pixels: Stream | NDArray
-    if page.imagedepth == 1 and series.axes.endswith(page.axes):
-        shape = (*shape[:-1], len(samples.bands)) if "S" in axes else shape
-        pixels = Stream(shape, samples.dtype, load)
-    else:
-        # The file's own description cuts across its pages, so they mean nothing alone.
+    pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
+    if not by_pages:  # The file's description cuts across its pages, so they mean nothing alone.
         admit(count_pixels(series.shape, series.axes))
-        stored = series.asarray().reshape(sizes).transpose(order)
+        stored = series.asarray()
         pixels = samples.decode(stored if "S" in axes else stored[..., None])
-        pixels = pixels if "S" in axes else pixels[..., 0]
+        pixels = pixels.reshape(sizes).transpose(order)
         options["tile"] = None
-    native = {
-        "storage": storage.Storage(
-            stored_axes, options, storage.tags_of(series), (pixels.shape, pixels.dtype)
-        )
-    }
-    metadata = Metadata("TIFF", native=native)
-    return Image(pixels, axes, "", samples.bands, samples.maximum, samples.notes, metadata)
+        if page.samplesperpixel > 1:
+            names = ("photometric", "planarconfig", "extrasamples")
+            options |= {name: getattr(page, name) for name in names}
+    kept = storage.Storage(axes, options, storage.tags_of(series), by_pages, (shape, samples.dtype))
+    return Image(
+        pixels,
+        "".join(axes[i] for i in order),
+        bands=samples.bands,
+        maximum=samples.maximum,
+        notes=samples.notes,
+        metadata=Metadata("TIFF", native={"storage": kept}),
+    )
 
 
 def _stored_page(series: TiffPageSeries, index: int) -> NDArray:

@@ -82,16 +82,17 @@ def _bands(page: TiffPage) -> str:
 
 def _palette(page: TiffPage, bands: str) -> Samples:
     table = np.asarray(page.colormap).T
+    if bands != "L":
+        raise DenoiseError("a palette with alpha is not supported. Export it as RGBA.")
     if table.max() < 256:  # as some old programs wrote it
         table = table.astype("u1")
-    elif len(bands) > 1 or not (table % 257).any() or not (table % 256).any():
+    elif not (table % 257).any() or not (table % 256).any():
         table = (table >> 8).astype("u1")
     grey = page.iccprofile is None and (table == table[:, :1]).all()
     table = table[:, :1] if grey else table
 
     def decode(stored: NDArray) -> NDArray:
-        colours = table[stored[..., 0].astype("u2")]
-        return np.concatenate([colours, stored[..., 1:].astype(table.dtype)], axis=-1)
+        return table[stored[..., 0].astype("u2")]
 
     notes = (f"palette expanded to {8 * table.itemsize}-bit {'grey' if grey else 'RGB'}",)
-    return Samples(("L" if grey else "RGB") + bands[1:], table.dtype, decode, notes=notes)
+    return Samples("L" if grey else "RGB", table.dtype, decode, notes=notes)

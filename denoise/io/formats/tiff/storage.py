@@ -28,6 +28,7 @@ class Storage:
     axes: str
     options: dict[str, Any] = field(default_factory=dict)
     tags: list[tuple] = field(default_factory=list)
+    by_pages: bool = True  # whether the file's pages are those of the image
     fits: tuple = ()  # the shape and dtype that all this is true of
 
 

@@ -46,9 +46,7 @@ def _write_series(
     if options["photometric"] == PHOTOMETRIC.MINISWHITE and image.limits:
         pages = (invert(page, image.limits[1]) for page in pages)
     data: Iterator[NDArray] | NDArray
-    if storage.axes.endswith(("YX", "YXS")) and (
-        storage.axes == image.axes or storage.axes.endswith("SYX")
-    ):
+    if storage.by_pages and image.page_shape[1] > 1:  # tifffile regroups pages one pixel wide
         data = _segments(pages, storage.axes != image.axes, options.get("tile"))
     else:
         data = np.stack(list(pages)).reshape(image.pixels.shape).transpose(back)
