@@ -15,7 +15,7 @@ Tile = NDArray[np.float32]
 
 # Elad and Aharon give the noisy pixel a weight of 30 / σ, with σ on a 0-255 scale.
 BLEND = 30 / 255
-STRIDES = {"omp": 1, "tuned": 2}
+FAST_OMP_STRIDE = 3
 
 
 @dataclass(frozen=True)
@@ -52,20 +52,29 @@ def choose_engine(
     """Make the engine for images with `channels`, whose range is `contrast` noise deviations."""
     name = name or ("tuned" if dictionary.is_tuned else "omp")
     size = dictionary.patch_size
-    stride = stride or min(STRIDES[name] * (2 if fast else 1), size)
-    if stride > size:
-        raise DenoiseError(f"stride must be at most the patch size, {size}, not {stride}.")
     if name == "tuned":
         from denoise.engines import tuned
 
-        denoise_tile = partial(tuned.denoise_tile, passes=tuned.passes(dictionary), stride=stride)
+        # Its passes count on their neighbours: with sparser patches they lose several decibels.
+        stride = _checked(stride or tuned.STRIDE, min(tuned.STRIDE, size), "for the tuned engine")
+        passes = tuned.passes(dictionary, fast)
+        denoise_tile = partial(tuned.denoise_tile, passes=passes, stride=stride)
         return Engine(name, denoise_tile, dictionary.channels, tuned.MARGIN, size, stride)
 
     from denoise.engines import omp
 
+    stride = _checked(
+        stride or min(FAST_OMP_STRIDE if fast else 1, size), size, "for these patches"
+    )
     atoms = atoms_for(dictionary, channels)
     denoise_tile = partial(omp.denoise_tile, atoms=atoms, stride=stride, blend=BLEND * contrast)
     return Engine(name, denoise_tile, atoms.shape[3], 2 * math.ceil(size / 2), size, stride)
+
+
+def _checked(stride: int, longest: int, reason: str) -> int:
+    if stride > longest:
+        raise DenoiseError(f"stride must be at most {longest} {reason}, not {stride}.")
+    return stride
 
 
 def atoms_for(dictionary: Dictionary, channels: int) -> NDArray[np.float32]:

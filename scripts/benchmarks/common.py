@@ -1,0 +1,45 @@
+"""The image sets, the noise, the score and the table format that all benchmarks share."""
+
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage.metrics import peak_signal_noise_ratio
+
+BUILD = Path(__file__).parents[2] / "build" / "benchmarks"
+
+
+def data_folder() -> Path:
+    if "DENOISE_DATA" not in os.environ:
+        sys.exit("Set DENOISE_DATA to the folder of image sets that data/README.md describes.")
+    return Path(os.environ["DENOISE_DATA"]).resolve()
+
+
+def load(folder: str, mode: str | None = None) -> list[np.ndarray]:
+    """Read a set as 8-bit arrays, in the order of its names; mode "L" turns it grey."""
+    paths = sorted((data_folder() / folder).iterdir())
+    return [np.asarray(Image.open(path).convert(mode)) for path in paths]
+
+
+def with_noise(images: Sequence[np.ndarray], sigma: int) -> list[np.ndarray]:
+    """Add white noise, neither rounded nor clipped, and the same for every method."""
+    rng = np.random.default_rng([0, sigma])
+    return [image + sigma * rng.standard_normal(image.shape, np.float32) for image in images]
+
+
+def channel_axis(image: np.ndarray) -> int | None:
+    return -1 if image.ndim == 3 else None
+
+
+def psnr(clean: np.ndarray, result: np.ndarray) -> float:
+    with np.errstate(divide="ignore"):
+        return float(peak_signal_noise_ratio(clean, np.clip(result, 0, 255), data_range=255))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
+    """Return Markdown lines, with floats to two decimals."""
+    cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    return ["| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]]

@@ -1,0 +1,79 @@
+"""Rebuild a built-in dictionary: learn its atoms with BLOTLESS, then tune them.
+
+    DENOISE_DATA=data python scripts/build_dictionaries.py grey
+    DENOISE_DATA=data python scripts/build_dictionaries.py colour
+
+Each takes over an hour on one core, and resumes if it is stopped.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import skimage.data
+from benchmarks.common import BUILD, load
+from PIL import Image
+from textures import dead_leaves
+from tqdm import tqdm
+
+from denoise.dictionary import BUILTIN_FILES
+from denoise.learning import Recipe, learn_from_planes
+from denoise.tuning.crops import Crops
+from denoise.tuning.training import Schedule, tune
+
+PACKAGE = Path(__file__).parents[1] / "denoise" / "dictionaries"
+# Public domain or CC0. The demo scores on other images of scikit-image's.
+BUNDLED = ["astronaut", "brick", "grass", "gravel", "immunohistochemistry", "rocket"]
+# Shrinking a photograph sharpens it and hides its own noise; enlarging mimics a soft lens.
+ZOOMS = [1.5, 1, 1, 0.8, 0.65, 0.5, 0.4]
+N_TEXTURES = 500
+TEXTURE_SHARE = 0.4
+SIGMAS = (2, 75)
+RECIPES = {
+    1: Recipe(n_atoms=256, n_patches=60_000, n_iter=20),
+    3: Recipe(n_atoms=320, n_patches=60_000, n_iter=20),
+}
+SCHEDULES = {
+    1: Schedule(steps=45_000, rate=2e-3, batch=4, n_passes=8, width=80),
+    3: Schedule(steps=24_000, rate=2e-3, batch=3, n_passes=6, width=112),
+}
+
+
+def training_images(channels: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Return the photographs at all zooms, and the synthetic textures."""
+    bundled = [Image.fromarray(getattr(skimage.data, name)()).convert("RGB") for name in BUNDLED]
+    originals = [*map(Image.fromarray, load("photos-cc0", "RGB")), *bundled]
+    photographs = [
+        np.asarray(image.resize([int(n * zoom) for n in image.size], Image.LANCZOS), np.float32)
+        for image in originals
+        for zoom in ZOOMS
+    ]
+    rng, sources = np.random.default_rng(0), [np.asarray(image, np.float32) for image in originals]
+    textures = [dead_leaves(sources, 256, rng) for _ in range(N_TEXTURES)]
+    if channels == 3:
+        return photographs, textures
+    luma = np.array([[0.299], [0.587], [0.114]], np.float32)
+    return [image @ luma for image in photographs], [image @ luma for image in textures]
+
+
+def build(channels: int) -> None:
+    photographs, textures = training_images(channels)
+    plain = learn_from_planes(photographs, RECIPES[channels])
+    sources = f"GB82 (CC0); scikit-image's {', '.join(BUNDLED)}; synthetic textures for tuning"
+    plain = replace(plain, recipe=plain.recipe | {"images": sources})
+
+    repeats = round(len(textures) / len(photographs) * (1 - TEXTURE_SHARE) / TEXTURE_SHARE)
+    crops = Crops(photographs * repeats + textures, SIGMAS, augment=True)
+    checkpoint = BUILD.parent / f"{BUILTIN_FILES[channels]}.checkpoint"
+    checkpoint.parent.mkdir(exist_ok=True)
+    with tqdm(total=SCHEDULES[channels].steps, mininterval=10) as bar:
+        tuned = tune(plain, crops, SCHEDULES[channels], checkpoint, lambda n: bar.update(n - bar.n))
+    tuned.save(PACKAGE / BUILTIN_FILES[channels], overwrite=True)
+    checkpoint.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("kind", choices=["grey", "colour"])
+    build(1 if parser.parse_args().kind == "grey" else 3)
