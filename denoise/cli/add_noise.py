@@ -1,6 +1,5 @@
 """`denoise add-noise`: a noisy copy of an image, to experiment with."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -34,10 +33,10 @@ def add_noise(
 
     from denoise.io import read, write
     from denoise.io.atomic import check_writable
-    from denoise.noise.simulate import noisy_copy
+    from denoise.noise.simulate import MAX_SIGMA, noisy_copy
 
-    if not 0 <= sigma < math.inf:
-        raise typer.BadParameter("must be a finite number, 0 or more.", param_hint="'--sigma'")
+    if not 0 <= sigma <= MAX_SIGMA:
+        raise typer.BadParameter(f"must be from 0 to {MAX_SIGMA:g}.", param_hint="'--sigma'")
     image = read(path)
     output = output or path.with_name(f"{path.stem}.noisy{path.suffix}")
     check_writable(output, overwrite)

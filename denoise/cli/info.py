@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,7 +49,8 @@ def info(
     elif atlas:
         raise typer.BadParameter(f"{path} is not a dictionary.", param_hint="'--atlas'")
     else:
-        with open_image(path, lambda count: check_pixels(count, MAX_PIXELS)) as image:
+        admit = partial(check_pixels, max_pixels=MAX_PIXELS)
+        with open_image(path, admit) as image:
             _print_facts(str(path), _about_image(image))
         return
     if atlas:

@@ -7,7 +7,6 @@ from typing import Annotated, Literal
 import typer
 
 from denoise.cli import console, options
-from denoise.errors import DenoiseError
 
 
 def learn(
@@ -50,8 +49,6 @@ def learn(
             n_iter=iterations,
             seed=seed,
         )
-        if output.suffix.lower() != ".npz":
-            raise DenoiseError(f"{output}: a dictionary's name must end in .npz.")
     check_writable(output, overwrite)
     console.announce_compiling()
     planes = training_planes(paths)

@@ -12,6 +12,7 @@ from denoise.io import Image
 KINDS = {"white": "white Gaussian", "poisson": "Poisson–Gaussian", "correlated": "correlated"}
 PHOTON_SHARE = 0.9  # of the variance of Poisson–Gaussian noise; the rest is read noise
 BLUR = 0.8  # pixels; neighbours then correlate by 0.68, much as after demosaicing
+MAX_SIGMA = 1e30  # Noisy pixels must fit in float32.
 MAX_PHOTONS = 1e15  # NumPy draws no Poisson count beyond about 1e18.
 
 
@@ -39,6 +40,9 @@ def noisy_copy(image: Image, sigma: float, kind: str, rng: np.random.Generator) 
         noisy = add_noise(pages[list(group.pages), :, :, group.samples], sigma, kind, rng)
         if image.limits:
             noisy = noisy.round().clip(*image.limits)
+        else:
+            largest = float(np.finfo(pages.dtype).max)
+            noisy = np.where(np.isfinite(noisy), noisy.clip(-largest, largest), noisy)
         pages[list(group.pages), :, :, group.samples] = noisy
     return replace(image, pixels=pages.reshape(image.pixels.shape))
 

@@ -14,6 +14,7 @@ from denoise.errors import DenoiseError
 from denoise.gaps import filled
 from denoise.io import Image, read, read_all
 from denoise.io.sources import find
+from denoise.noise.samples import is_grey
 from denoise.training_set import full_scale
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
@@ -49,6 +50,8 @@ def read_cases(paths: Sequence[Path], reference: Path | None = None) -> Iterator
             name = file if len(planes) == 1 else f"{file}, plane {index + 1}"
             if not (np.isfinite(plane).any() and np.isfinite(clean).any()):
                 raise DenoiseError(f"{name}: every pixel is missing, so there is nothing to score.")
+            if is_grey(plane) and is_grey(clean):
+                plane, clean = plane[..., :1], clean[..., :1]
             clean = filled(clean)
             digest = int.from_bytes(hashlib.sha256(clean.astype("<f4").tobytes()).digest()[:16])
             label = Label(name, file, digest, clean.shape[2], peak)

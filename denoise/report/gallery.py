@@ -15,6 +15,7 @@ from denoise.report.page import render, section
 from denoise.report.pictures import Picture, data_uri, to_picture
 
 MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
+MAX_ENTRIES = 1000
 MAX_SIDE = 1024
 MIN_SIDE = 64
 
@@ -54,7 +55,10 @@ class Gallery:
         self._lock = threading.Lock()
 
     def add(self, name: str, before: NDArray[Any], after: NDArray[Any], note: str) -> None:
-        """Add an (H, W, C) plane before and after denoising, with a line about it."""
+        """Add an (H, W, C) plane before and after denoising, with a line about it.
+
+        Only their shape is read, and a slice of the central MAX_SIDE pixels.
+        """
         self.add_views(name, {"noisy": before, "denoised": after}, note, {})
 
     def add_views(
@@ -62,8 +66,8 @@ class Gallery:
     ) -> None:
         """Add several versions of a plane: the noisy one first and the cleanest last."""
         crops = [np.asarray(_centre(view, self._side)) for view in views.values()]
-        low, high = _display_range(crops[-1])
-        scaled = [(crop.astype(np.float64) - low) * (255 / (high - low)) for crop in crops]
+        black, span = _display_range(crops[-1])
+        scaled = [(crop.astype(np.float64) - black) * (255 / span) for crop in crops]
         pictures = dict(zip(views, map(to_picture, scaled), strict=True))
         excess = to_picture(128 + np.nan_to_num(scaled[0]) - to_picture(scaled[0]))
         height, width, _ = next(iter(views.values())).shape
@@ -103,24 +107,28 @@ class Gallery:
             file.write(page.encode())
 
     def _fit(self) -> None:
-        while sum(entry.n_values for entry in self._entries) > MAX_VALUES:
-            if self._side > MIN_SIDE:
-                self._side = max(MIN_SIDE, self._side * 7 // 8)
-                self._entries = [entry.cropped(self._side) for entry in self._entries]
-            else:  # A checksum spreads the choice evenly, whatever the order of arrival.
-                self._entries.sort(key=lambda entry: zlib.crc32(ascii(entry.name).encode()))
-                self._entries.pop()
+        def too_large() -> bool:
+            return sum(entry.n_values for entry in self._entries) > MAX_VALUES
+
+        while too_large() and self._side > MIN_SIDE:
+            self._side = max(MIN_SIDE, self._side * 7 // 8)
+            self._entries = [entry.cropped(self._side) for entry in self._entries]
+        while too_large() or len(self._entries) > MAX_ENTRIES:
+            # A checksum spreads the choice evenly, whatever the order of arrival.
+            self._entries.sort(key=lambda entry: zlib.crc32(ascii(entry.name).encode()))
+            self._entries.pop()
 
 
 def _centre(plane: NDArray[Any], side: int) -> NDArray[Any]:
-    top, left = (max(0, (length - side) // 2) for length in plane.shape[:2])
+    # Rounded so that cropping in steps gives the same pixels as cropping at once.
+    top, left = (max(0, length // 2 - side // 2) for length in plane.shape[:2])
     return plane[top : top + side, left : left + side]
 
 
 def _display_range(plane: NDArray[Any]) -> tuple[float, float]:
-    """8-bit pictures show as they are; others are stretched from black to white."""
+    """The value shown as black, and the span up to white. All but 8-bit planes are stretched."""
     values = plane[np.isfinite(plane)]
     if plane.dtype == np.uint8 or not values.size:
         return 0, 255
-    low, high = float(values.min()), float(values.max())
-    return low, high if high > low else low + 1
+    black = float(values.min())
+    return black, (float(values.max()) - black) or 1

@@ -83,7 +83,7 @@ def learned(
         lambda: {count: learn_from_planes(planes[count], recipe, progress) for count in planes}
     )
     settings = {count: Settings(dictionary) for count, dictionary in dictionaries.items()}
-    description = f"learned with {METHODS[recipe.method]}, applied with OMP"
+    description = f"learned with {METHODS[recipe.method]} in {seconds:.1f} s, applied with OMP"
     return replace(_of_dictionaries(recipe.method, description, settings), learning_seconds=seconds)
 
 

@@ -40,7 +40,7 @@ def enlarged_atlas(dictionaries: Sequence[Dictionary]) -> Picture:
     """Atlases side by side, large enough to see in any viewer."""
     sheets = [atlas(dictionary) for dictionary in dictionaries]
     height, _, channels = np.max([sheet.shape for sheet in sheets], axis=0)
-    parts = []
+    parts: list[Picture] = []
     for sheet in sheets:
         gaps = ((0, height - len(sheet)), (ATLAS_GAP * bool(parts), 0), (0, 0))
         parts.append(np.pad(sheet.repeat(channels // sheet.shape[2], 2), gaps, constant_values=255))

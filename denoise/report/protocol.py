@@ -1,13 +1,12 @@
 """What a comparison does, as settings and in words."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from denoise.errors import DenoiseError
 from denoise.learning import METHODS, PATCH_SIZES, Recipe
-from denoise.noise.simulate import KINDS
+from denoise.noise.simulate import KINDS, MAX_SIGMA
 from denoise.report.cases import Label, folder_of
 from denoise.report.methods import NAMES, check_name
 from denoise.report.peers import PEERS
@@ -31,8 +30,8 @@ class Protocol:
     def __post_init__(self) -> None:
         for name in self.methods:
             check_name(name)
-        if not all(0 < sigma < math.inf for sigma in self.sigmas):
-            raise DenoiseError("Every --sigma must be a finite number above 0.")
+        if not all(0 < sigma <= MAX_SIGMA for sigma in self.sigmas):
+            raise DenoiseError(f"Every --sigma must be above 0, and at most {MAX_SIGMA:g}.")
         if self.reference and self.noise != "white":
             raise DenoiseError("With --reference the images bring their own noise. Drop --noise.")
 

@@ -44,14 +44,11 @@ def _rows(comparison: Comparison) -> str:
 def _atoms(comparison: Comparison) -> str:
     figures: dict[Dictionary, str] = {}  # Rows that share a dictionary show it once.
     for method in comparison.methods:
-        name, seconds = escape(printable(method.name)), method.learning_seconds
+        name = escape(printable(method.name))
         for dictionary in method.dictionaries:
-            facts = caption(dictionary)
-            if seconds is not None:
-                facts += f", learned in {seconds / len(method.dictionaries):.1f} s"
             figures.setdefault(
                 dictionary,
                 f'<figure><img src="{data_uri(atlas(dictionary))}" alt="The atoms of {name}">'
-                f"<figcaption>{name}<small>{facts}</small></figcaption></figure>",
+                f"<figcaption>{name}<small>{caption(dictionary)}</small></figcaption></figure>",
             )
     return "\n".join(figures.values())

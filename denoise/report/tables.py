@@ -24,7 +24,7 @@ class Cell(NamedTuple):
     best: bool
 
 
-def cells(comparison: Comparison) -> dict[str, list[tuple[Cell, ...]]]:
+def cells(comparison: Comparison) -> dict[str, list[tuple[Cell, Cell, Cell]]]:
     """For each noise level by name, each method's cells under TITLES."""
     table = {}
     for index, level in enumerate(comparison.protocol.levels):

@@ -4,8 +4,8 @@
 const viewer = (() => {
   const { entries, total } = DATA.gallery;
   if (!entries.length) {
-    for (const child of byId("viewer").children) child.hidden = child.id !== "no-pictures";
-    return {};
+    byId("viewer").replaceChildren("There are no pictures to show.");
+    return { has: () => false };
   }
   const ZOOMS = [1, 2, 3, 4, 6, 8, 12, 16];
   const REMOVED_DEVIATION = 32; // grey levels: plain to see, and seldom clipped

@@ -1,0 +1,75 @@
+import shutil
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from skimage.data import chelsea
+from skimage.metrics import peak_signal_noise_ratio
+
+from denoise import Dictionary
+
+SMALL = "--atoms 16 --patches 200 --iterations 2"
+
+
+def test_learn_gives_the_same_dictionary_from_a_folder_and_its_zip(run):
+    shutil.make_archive("packed", "zip", ".", "faces")
+    done = run(f"learn faces {SMALL}")
+    run(f"learn packed.zip {SMALL} -o zipped.npz")
+    assert done.out == "dictionary.npz: 16 grey atoms of 8×8\n"
+    assert "denoise tune faces --dictionary dictionary.npz" in done.err
+    assert Path("dictionary.npz").read_bytes() == Path("zipped.npz").read_bytes()
+
+
+def test_info_prints_the_recipe_and_draws_each_atom(run):
+    run(f"learn faces {SMALL} --method ksvd --seed 7 -o atoms.dict")
+    lines = [line.split() for line in run("info atoms.dict --atlas a.png").out.splitlines()]
+    assert ["method", "ksvd"] in lines
+    assert ["seed", "7"] in lines
+    second = iio.imread("a.png")[::4, ::4][:8, 9:17]
+    atom = Dictionary.load("atoms.dict").atoms[1]
+    assert np.corrcoef(second.ravel(), atom.ravel())[0, 1] > 0.999
+
+
+def test_info_shows_both_built_in_dictionaries(run):
+    out = run("info builtin --atlas a.png").out
+    assert "grey atoms" in out
+    assert "colour atoms" in out
+    assert iio.imread("a.png").shape[2] == 3
+
+
+def test_info_gives_a_stacks_axes_type_and_noise_by_channel(run):
+    pixels = np.random.default_rng(0).normal(2000, 50, (3, 2, 64, 48)).astype("u2")
+    tifffile.imwrite("[b]cells.tif", pixels, imagej=True, metadata={"axes": "ZCYX"})
+    out = run("info [b]cells.tif").out
+    assert out.startswith("[b]cells.tif\n")
+    assert "Z 3 × C 2 × Y 64 × X 48" in out
+    assert "uint16" in out
+    assert out.count("noise, channel") == 2
+
+
+def test_add_noise_works_in_the_files_units_and_repeats_by_seed(run):
+    iio.imwrite("flat.png", np.full((100, 100), 30000, "u2"))
+    assert run("add-noise flat.png --sigma 500").out == "flat.noisy.png\n"
+    run("add-noise flat.png --sigma 500 -o same.png")
+    run("add-noise flat.png --sigma 500 -o other.png --seed 1")
+    noisy, same, other = (iio.imread(f"{name}.png") for name in ("flat.noisy", "same", "other"))
+    assert noisy.std() == pytest.approx(500, rel=0.03)
+    assert np.array_equal(noisy, same)
+    assert not np.array_equal(noisy, other)
+
+
+def test_demo_prints_a_table_and_writes_only_to_a_new_folder(run, files_in):
+    Path("denoise-demo").mkdir()
+    before = files_in(".")
+    rows = [line.split() for line in run("demo").out.splitlines() if line.startswith("σ = 25")]
+    psnr = {row[3]: float(row[4]) for row in rows}
+    assert min(psnr["blotless"], psnr["builtin"]) > psnr["noisy"] + 8
+    new = files_in(".").keys() - before.keys()
+    assert new == {"denoise-demo-2/before-after.png", "denoise-demo-2/report.html"}
+
+    noisy, denoised = np.hsplit(iio.imread("denoise-demo-2/before-after.png"), 2)
+    top, left, _ = np.array(chelsea().shape) // 2 - np.array(noisy.shape) // 2
+    clean = chelsea()[top:, left:][: noisy.shape[0], : noisy.shape[1]]
+    assert peak_signal_noise_ratio(clean, denoised) > peak_signal_noise_ratio(clean, noisy) + 8
