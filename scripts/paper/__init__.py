@@ -1,0 +1,1 @@
+"""The experiments behind docs/paper.md; run them with scripts/reproduce.py."""

@@ -1,0 +1,44 @@
+"""Beyond the paper: the lasso start against the ℓ1 learners."""
+
+from importlib.util import find_spec
+
+import blotless
+from paper.lab import Lab, MissingInput
+from paper.output import table
+from paper.planted import LEARNERS, Setting
+from paper.rivals import RIVALS
+
+SETTINGS = [
+    Setting(250),
+    Setting(400, n_atoms=128),
+    Setting(600, n_atoms=128),
+    Setting(500, snr=15),
+]
+FINISHERS = ["BLOTLESS", "MOD", "K-SVD"]
+
+
+def error_from_lasso(setting: list, method: str, seed: int) -> float:
+    samples, truth, _ = Setting(*setting).problem(seed)
+    atoms = blotless.learn(samples, len(truth), method=method, init="lasso", seed=seed).atoms
+    return blotless.recovery_error(atoms, truth)
+
+
+def error_of_rival(setting: list, rival: str, penalty: float, seed: int) -> float:
+    samples, truth, _ = Setting(*setting).problem(seed)
+    return blotless.recovery_error(RIVALS[rival][0](samples, len(truth), penalty, seed), truth)
+
+
+def lasso(lab: Lab) -> list[str]:
+    """Not in the paper: init="lasso" against SPAMS and scikit-learn."""
+    if not (find_spec("spams") and find_spec("sklearn")):
+        raise MissingInput("it needs SPAMS and scikit-learn: pip install '.[benchmark]'")
+    n_trials, rows = lab.count(10, paper=100), []
+    for setting in [setting.fitted_to(lab) for setting in lab.pick(SETTINGS, SETTINGS[:1])]:
+        cases = [{"setting": setting} | LEARNERS[name] for name in FINISHERS]
+        rows.append([setting, *lab.run(error_from_lasso, cases, n_trials).mean(axis=1)])
+        for rival, (_, penalties) in RIVALS.items():
+            cases = [{"setting": setting, "rival": rival, "penalty": p} for p in penalties]
+            errors = lab.run(error_of_rival, cases, n_trials).mean(axis=1)
+            rows[-1].append(f"{errors.min():#.2g} (λ = {penalties[errors.argmin()]})")
+    header = ["Setting", *(f"Lasso, then {name}" for name in FINISHERS), *RIVALS]
+    return [f"{n_trials} trials.", "", *table(header, rows)]
