@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 LARGE_PIXELS = 4_000_000  # from here on, an image has tiles enough to keep many cores busy
 LARGE_AT_ONCE = 2  # one is denoised while the other is written and its successor read

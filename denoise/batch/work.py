@@ -47,7 +47,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     error: str | None = None
-    preview: tuple[Middle, Middle] | None = None  # one plane, before and after
+    preview: tuple[Any, Any] | None = None  # the `Middle` of one plane, before and after
 
 
 def process(job: Job, options: Options, budget: Budget, progress: Progress | None) -> Outcome:

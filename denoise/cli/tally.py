@@ -4,7 +4,7 @@ import json
 import shlex
 import sys
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from tqdm import tqdm
 
@@ -58,8 +58,7 @@ class Tally:
             seconds=round(outcome.seconds, 3),
         )
         if outcome.preview:
-            before, after = outcome.preview
-            self.gallery.add(str(job.source), cast(Any, before), cast(Any, after), summary)
+            self.gallery.add(str(job.source), *outcome.preview, summary)
 
     def finish(self, overwrite: bool) -> int:
         """Write the report, print the summary, and return the exit status."""

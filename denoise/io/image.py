@@ -106,7 +106,8 @@ class Image:
     @property
     def page_shape(self) -> tuple[int, int, int]:
         """Height, width and samples."""
-        return (*self.pixels.shape[len(self.stack_shape) :], 1)[:3]
+        height, width, *samples = self.pixels.shape[len(self.stack_shape) :]
+        return height, width, math.prod(samples)
 
     @property
     def n_pages(self) -> int:

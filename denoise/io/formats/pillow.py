@@ -4,11 +4,14 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import PIL.Image
+from numpy.typing import NDArray
 from PIL.ImageFile import ImageFile
 
 from denoise.io.exif import PREFIX
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
+
+NATIVE_OPTIONS = ("loop", "comment", "default_image")
 
 
 def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
@@ -20,38 +23,41 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     n_frames = getattr(picture, "n_frames", 1)
     admit(picture.width * picture.height * n_frames)
     info, stored_mode = dict(picture.info), picture.mode
-    colour = "L" if stored_mode in ("1", "L", "LA") else "RGB"
-    arrays, durations = [], []
-    for index in range(n_frames):
-        picture.seek(index)
-        if picture.mode not in ("1", "L", "LA"):
-            colour = "RGB"
-        mode = "CMYK" if stored_mode == "CMYK" else colour + "A" * picture.has_transparency_data
-        arrays.append(picture.convert(mode))
-        durations.append(picture.info.get("duration", 0))
-    if mode != "CMYK":
-        mode = colour + "A" * any(frame.has_transparency_data for frame in arrays)
-    pixels = np.stack([np.atleast_3d(frame.convert(mode)) for frame in arrays])
+    pixels, bands, durations = _decode(picture, n_frames)
 
     notes: tuple[str, ...] = ()
     if stored_mode == "P":
         if not info.get("icc_profile") and (pixels[..., :3] == pixels[..., :1]).all():
-            pixels, mode = pixels[..., ::3], mode.replace("RGB", "L")
-        notes = (f"palette expanded to {'grey' if mode.startswith('L') else 'RGB'}",)
+            pixels, bands = pixels[..., ::3], bands.replace("RGB", "L")
+        notes = (f"palette expanded to {'grey' if bands.startswith('L') else 'RGB'}",)
     elif stored_mode == "1":
         notes = ("1-bit pixels expanded to 8-bit grey",)
 
-    native = {key: info[key] for key in ("loop", "comment", "default_image") if key in info}
+    native: dict[str, Any] = {key: info[key] for key in NATIVE_OPTIONS if key in info}
     if n_frames > 1:
-        native["duration"] = durations[bool(info.get("default_image")) :]
+        # An animated PNG may start with a still for old viewers, which has no duration.
+        native["duration"] = durations[1:] if info.get("default_image") else durations
     exif = info.get("exif", b"").removeprefix(PREFIX) or None
     x, y = map(float, info.get("dpi", (0, 0)))
     dpi = (x, y) if x > 0 and y > 0 else None
     metadata = Metadata(format_name, info.get("icc_profile"), exif, info.get("xmp"), dpi, native)
-    pixels = pixels if n_frames > 1 else pixels[0]
-    pixels = pixels if len(mode) > 1 else pixels[..., 0]
-    axes = "T" * (n_frames > 1) + "YX" + "S" * (len(mode) > 1)
-    return Image(pixels, axes, bands=mode, notes=notes, metadata=metadata)
+    axes = "T" * (n_frames > 1) + "YX" + "S" * (len(bands) > 1)
+    shape = [size for axis, size in zip("TYXS", pixels.shape, strict=True) if axis in axes]
+    return Image(pixels.reshape(shape), axes, bands=bands, notes=notes, metadata=metadata)
+
+
+def _decode(picture: ImageFile, n_frames: int) -> tuple[NDArray, str, list[float]]:
+    """The (T, H, W, S) pixels in the least mode that holds every frame, and the frames' times."""
+    decoded, durations = [], []
+    for index in range(n_frames):
+        picture.seek(index)
+        decoded.append(picture.copy())
+        durations.append(picture.info.get("duration", 0))
+    grey = all(frame.mode in ("1", "L", "LA") for frame in decoded)
+    alpha = any(frame.has_transparency_data for frame in decoded)
+    mode = "CMYK" if picture.mode == "CMYK" else ("L" if grey else "RGB") + "A" * alpha
+    pixels = np.stack([np.asarray(frame.convert(mode)) for frame in decoded])
+    return pixels.reshape(*pixels.shape[:3], len(mode)), mode, durations
 
 
 def frames(image: Image) -> list[PIL.Image.Image]:

@@ -28,9 +28,8 @@ def read(path: Path, admit: Admit) -> Image:
         example = path / min(array.array_keys(), default="0")
         raise DenoiseError(f"is a Zarr group. Name one of its arrays, such as {example}.")
     names = getattr(array.metadata, "dimension_names", None)
-    axes, notes = _named_axes(array, path), ()
-    if axes is None:
-        axes, notes = guess_axes(array.shape)
+    named = _named_axes(array, path)
+    axes, notes = (named, ()) if named else guess_axes(array.shape)
     admit(count_pixels(array.chunks, axes))
     admit(array.nchunks * PIXELS_PER_TASK)
     storage = {
@@ -57,7 +56,8 @@ def read(path: Path, admit: Admit) -> Image:
 
 def _named_axes(array: zarr.Array, path: Path) -> str | None:
     """The axes by the names that Zarr 3, xarray or an OME-Zarr group give them."""
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    names: Any = getattr(array.metadata, "dimension_names", None)
+    names = names or array.attrs.get("_ARRAY_DIMENSIONS")
     if not names and is_zarr(path.parent):
         group: dict[str, Any] = zarr.open(path.parent, mode="r").attrs.asdict()
         scales = group.get("ome", group).get("multiscales")
@@ -81,7 +81,7 @@ def write(path: Path, image: Image, overwrite: bool) -> None:
     if "order" in native:
         pixels = pixels.transpose(np.argsort(native["order"]).tolist())
     with atomic_folder(path, overwrite) as folder:
-        array = zarr.create_array(folder.absolute(), shape=pixels.shape, **storage)
+        array: Any = zarr.create_array(folder.absolute(), shape=pixels.shape, **storage)
         if isinstance(pixels, da.Array):
             # One task for each stored file, so that no two write to the same.
             da.store(pixels.rechunk(array.shards or array.chunks), array, lock=False)

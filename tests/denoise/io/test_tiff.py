@@ -219,6 +219,25 @@ def test_a_stack_that_was_cut_short_is_not_taken_for_a_shorter_one(
     assert not Path(OUT).exists()
 
 
+def test_a_vendors_own_metadata_is_left_out_with_a_note(run_apply, random_pixels):
+    pixels, pointer = random_pixels((32, 48, 3)), (65000, "I", 1, 1234, True)
+    options = {"description": "Aperio Image Library", "metadata": None, "extratags": [pointer]}
+    tifffile.imwrite("a.tif", pixels, tile=(16, 16), **options)
+    assert "left out the SVS metadata" in run_apply("a.tif", "--sigma", 0).err
+    with tifffile.TiffFile(OUT) as tiff:
+        assert 65000 not in tiff.pages[0].tags
+        assert_array_equal(tiff.asarray(), pixels)
+
+
+def test_an_unknown_unit_of_resolution_does_not_stop_the_file(run_apply, random_pixels):
+    tifffile.imwrite("a.tif", random_pixels((9, 11)), resolution=(3, 2))
+    with tifffile.TiffFile("a.tif", mode="r+") as tiff:
+        tiff.pages[0].tags["ResolutionUnit"].overwrite(0)
+    run_apply("a.tif", "--sigma", 0)
+    with tifffile.TiffFile(OUT) as tiff:
+        assert tiff.pages[0].resolution == (3, 2)
+
+
 def test_a_stack_is_never_whole_in_memory(run_apply):
     tifffile.imwrite("small.tif", shape=(2, 16, 16), dtype="f8")
     run_apply("small.tif", "--sigma", 0)  # so that imports are not counted

@@ -17,7 +17,7 @@ from denoise.io.formats.tiff.samples import interpret
 from denoise.io.image import Image, Metadata, Stream, page_last
 from denoise.io.limits import Admit, count_pixels
 
-INCHES = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 1 / 2.54}
+INCHES: dict[int, float] = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 1 / 2.54}
 MAX_OME_PLANES = 10_000_000  # tifffile lists them all before it looks for any
 
 
@@ -51,7 +51,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
 def _check_complete(tiff: TiffFile) -> None:
     """Refuse what tifffile would read as a shorter stack."""
     n_pages = len(tiff.pages)
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
     if not n_pages or tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise ValueError(f"it breaks off after {n_pages} pages")
     if storage.DESCRIPTION in _lost_tags(tiff):

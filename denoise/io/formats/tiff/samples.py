@@ -11,14 +11,14 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 from denoise.errors import DenoiseError
 from denoise.io.formats import RAW_ADVICE
 
-BANDS = {
+BANDS: dict[int, str] = {
     PHOTOMETRIC.MINISBLACK: "L",
     PHOTOMETRIC.MINISWHITE: "L",
     PHOTOMETRIC.PALETTE: "L",
     PHOTOMETRIC.RGB: "RGB",
     PHOTOMETRIC.SEPARATED: "CMYK",
 }
-ALPHA = {EXTRASAMPLE.UNASSALPHA: "A", EXTRASAMPLE.ASSOCALPHA: "a"}
+ALPHA: dict[int, str] = {EXTRASAMPLE.UNASSALPHA: "A", EXTRASAMPLE.ASSOCALPHA: "a"}
 
 
 @dataclass(frozen=True)

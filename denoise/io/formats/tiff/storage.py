@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass, field
 from typing import Any
 
-from tifffile import COMPRESSION, DATATYPE, TIFF, TiffPage, TiffPageSeries, TiffTag
+from tifffile import COMPRESSION, DATATYPE, RESUNIT, TIFF, TiffPage, TiffPageSeries, TiffTag
 
 DESCRIPTION, ORIENTATION, XMP, ICC_PROFILE = 270, 274, 700, 34675
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "ZSTD", "PACKBITS", "LZMA"}
@@ -36,7 +36,7 @@ def options_of(series: TiffPageSeries) -> dict[str, Any]:
     """The options of `TiffWriter.write` that do not depend on how the samples are read."""
     page = series.keyframe
     lossless = getattr(page.compression, "name", "") in LOSSLESS
-    options = {
+    options: dict[str, Any] = {
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
         "predictor": lossless and page.compression != COMPRESSION.NONE and page.predictor != 1,
         "subfiletype": page.subfiletype or None,
@@ -48,7 +48,8 @@ def options_of(series: TiffPageSeries) -> dict[str, Any]:
         options["subifds"] = None if page.is_subifd else n_levels
     resolution = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
     if all(isinstance(ratio, tuple) and len(ratio) == 2 and min(ratio) > 0 for ratio in resolution):
-        options |= {"resolution": resolution, "resolutionunit": page.resolutionunit}
+        unit = page.resolutionunit if page.resolutionunit in list(RESUNIT) else RESUNIT.NONE
+        options |= {"resolution": resolution, "resolutionunit": unit}
     if series.kind not in OPEN_KINDS:
         options["metadata"] = {"axes": series.axes}
     elif (text := page.shaped_description) and series.kind == "shaped":
@@ -86,7 +87,7 @@ def raw_value(tag: TiffTag) -> Any:
     if code in "Bs":
         return data
     return struct.unpack(
-        f"{tag.parent.byteorder}{len(data) // struct.calcsize('=' + code)}{code}", data
+        f"{tag.parent.tiff.byteorder}{len(data) // struct.calcsize('=' + code)}{code}", data
     )
 
 
