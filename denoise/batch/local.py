@@ -8,6 +8,8 @@ from denoise.batch.threads import Budget, map_ahead
 from denoise.batch.work import Options, Outcome, Progress, process
 from denoise.io.sources import is_zarr
 
+STEP = 2.0**-30  # multiples of it add up exactly, so the progress never passes its total
+
 
 def run(
     jobs: list[Job], options: Options, threads: int, progress: Progress
@@ -24,7 +26,7 @@ def run(
         def advance(fraction: float) -> None:
             nonlocal left
             with lock:
-                progress(step := min(fraction, left))
+                progress(step := min(round(fraction / STEP) * STEP, left))
                 left -= step
 
         outcome = process(job, options, budget, advance)

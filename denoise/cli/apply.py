@@ -1,5 +1,7 @@
 """`denoise apply`: denoise files, folders and arrays."""
 
+import os
+import sys
 import warnings
 from contextlib import closing
 from pathlib import Path
@@ -125,6 +127,7 @@ def apply(
     warnings.filterwarnings("ignore", module="PIL")  # on flaws in EXIF that it reads past
     tally, options = Tally(json, report), Options(settings, overwrite, max_pixels, bool(report))
     to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
+    targets = [job.target for job in jobs]
     try:
         with progress_bar(len(to_do), "Denoising", "file") as bar:
             bar.bar_format = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
@@ -137,6 +140,9 @@ def apply(
             with closing(outcomes):
                 for outcome in outcomes:
                     tally.add(outcome)
-    finally:
-        remove_partials(job.target for job in jobs)
+    except KeyboardInterrupt:
+        remove_partials(targets)
+        sys.stdout.flush()
+        os._exit(130)  # An orderly exit would wait for every tile that is under way.
+    remove_partials(targets)  # left by an earlier kill, or by a lost worker
     raise typer.Exit(tally.finish(overwrite))
