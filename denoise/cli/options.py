@@ -7,7 +7,7 @@ import typer
 
 CleanImages = Annotated[
     list[Path],
-    typer.Argument(metavar="PATH...", help="Clean images: files, folders, zip or tar archives."),
+    typer.Argument(metavar="PATH", help="Clean images: files, folders, zip or tar archives."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that exists.")]
 Seed = Annotated[

@@ -98,15 +98,11 @@ class Experiment:
                     _warm_up(methods[0], self._task(case, 0, levels[0]))
                 for trial, level in product(range(protocol.trials), range(len(levels))):
                     task = self._task(case, trial, levels[level])
-                    results = {}
-                    for row, method in enumerate(methods[trial]):
-                        results[method.name], seconds = timed(method.run, task)
-                        quality = measure(results[method.name], case.clean, task.peak)
-                        scores[:, trial, level, row, image] = (*quality, seconds)
-                        progress(1)
+                    views, found = _run_all(methods[trial], task, case.clean, progress)
+                    scores[:, trial, level, :, image] = found
                     if (trial, level) == (0, len(levels) // 2):
-                        psnrs = dict(zip(results, scores[0, trial, level, :, image], strict=True))
-                        views = results | {"clean": case.clean}
+                        psnrs = dict(zip(views, found[0], strict=True))
+                        views["clean"] = case.clean
                         gallery.add_views(case.label.name, views, level_name(levels[level]), psnrs)
         description = protocol.describe(self.tested, self.trained)
         names = [label.name for label in self.tested]
@@ -142,7 +138,19 @@ def level_name(level: float | None) -> str:
     return "real noise" if level is None else f"σ = {level:g}"
 
 
-def measure(result: NDArray[Any], clean: NDArray[Any], peak: float) -> tuple[float, float]:
+def _run_all(
+    methods: list[Method], task: Task, clean: NDArray[Any], progress: Progress
+) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64]]:
+    """Each method's result by name, and rows of their PSNR, SSIM and seconds."""
+    results, scores = {}, []
+    for method in methods:
+        results[method.name], seconds = timed(method.run, task)
+        scores.append((*_measure(results[method.name], clean, task.peak), seconds))
+        progress(1)
+    return results, np.transpose(scores)
+
+
+def _measure(result: NDArray[Any], clean: NDArray[Any], peak: float) -> tuple[float, float]:
     """PSNR in dB, and SSIM with Wang's Gaussian window, of one (H, W, C) plane."""
     psnr = -20 * np.log10(max(_rms(result, clean) / peak, 10 ** (-MAX_PSNR / 20)))
     lacking = [(0, max(0, SSIM_WINDOW - side)) for side in clean.shape[:2]]

@@ -66,7 +66,9 @@
       const [x, y] = [xOf(time), yOf(psnr)];
       const label = shape("text", { class: "name" }, name);
       const length = label.getComputedTextLength();
-      const start = x + 14 + length < width ? x + 14 : Math.max(0, x - 14 - length);
+      const blocked = x + 14 + length > width || points.some((other) =>
+        other.time > time && xOf(other.time) < x + 14 + length && Math.abs(yOf(other.psnr) - y) < 9);
+      const start = blocked ? Math.max(0, x - 14 - length) : x + 14;
       // A label that would cover an earlier one moves down, and a line leads to its point.
       const above = taken.filter((other) => other.start < start + length && start < other.end);
       const at = Math.max(y, ...above.map((other) => other.at + LINE_HEIGHT));
