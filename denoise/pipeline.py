@@ -13,7 +13,8 @@ from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import is_grey, sample_windows
+from denoise.noise.samples import is_grey, sample_windows, value_range
+from denoise.noise.stabilise import Stabiliser
 from denoise.gaps import filled
 from denoise.scales import denoise_scales, trim
 from denoise.settings import Settings
@@ -29,6 +30,7 @@ class Plan:
     """All that is decided once for an image or a stack. Running it is local to each tile."""
 
     noise: NoiseModel
+    stabiliser: Stabiliser
     dictionary: Dictionary
     levels: NDArray[np.float32]  # The noise to remove, by scale and channel.
     denoiser: Engine
@@ -90,12 +92,12 @@ class Plan:
             channels = [0] if is_grey(window) else range(3)
             return np.dstack([self._change(window[..., c : c + 1]) for c in channels])
         margin = self.denoiser.margin
-        stabilised = self.noise.stabiliser.forward(window)
+        stabilised = self.stabiliser.forward(window)
         noisy = _centred(stabilised)
         levels = np.maximum(self.levels, np.float32(FAINTEST))
         clean = trim(denoise_scales(noisy, levels, self.denoiser, margin), margin)
         noisy, stabilised = (trim(x, margin * self._shrinkage) for x in (noisy, stabilised))
-        return self.noise.stabiliser.change(stabilised, from_opponent(clean - noisy))
+        return self.stabiliser.change(stabilised, from_opponent(clean - noisy))
 
 
 def plan(planes: Sequence[Any], settings: Settings) -> Plan:
@@ -103,6 +105,7 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
     windows = sample_windows(planes)
     with tiles.single_threaded_blas():
         noise = estimate_from(windows) if settings.sigma is None else white(windows, settings.sigma)
+        stabiliser = Stabiliser(noise)
         channels = noise.levels.shape[1]
         factors = settings.strength * np.array([1, *[settings.chroma_strength] * (channels - 1)])
         levels = (noise.levels * factors).astype(np.float32)
@@ -110,12 +113,12 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
         if settings.adapt and levels.all():
             from denoise.adapting import adapt
 
-            noisy = [_centred(noise.stabiliser.forward(window)) / levels[0] for window in windows]
+            noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
             dictionary = adapt(dictionary, noisy)
     name = "omp" if settings.adapt else settings.engine
-    contrast = noise.span / noise.sigma if noise.sigma else 0.0
+    contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
     engine = choose_engine(dictionary, name, channels, settings.stride, settings.fast, contrast)
-    return Plan(noise, dictionary, levels, engine)
+    return Plan(noise, stabiliser, dictionary, levels, engine)
 
 
 def _centred(stabilised: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -6,18 +6,52 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.noise.stabilise import Stabiliser
-
 
 @dataclass(frozen=True, eq=False)
 class NoiseModel:
-    stabiliser: Stabiliser
-    levels: NDArray[np.float64]
-    span: float
+    """The noise of a grey or RGB image, in the image's own units.
+
+    Attributes
+    ----------
+    sigma : float
+        The standard deviation at a typical pixel.
+    brightness, deviation : ndarray
+        The standard deviation at each of some rising pixel values; one of each if it is constant.
+    bias : ndarray
+        What undoing the stabilisation must add at each brightness to keep the mean.
+    levels : ndarray of shape (scales, channels)
+        The noise to remove, as a multiple of `deviation`, at full size, half size and so on, in
+        luminance and then chroma. White noise has one row of ones.
+    """
+
     sigma: float
+    brightness: NDArray[np.float64]
+    deviation: NDArray[np.float64]
+    bias: NDArray[np.float64]
+    levels: NDArray[np.float64]
 
     def describe(self) -> str:
-        return f"white noise, σ = {self.sigma:.3g}"
+        """Say in one line of plain words what the noise is like."""
+        if not self.sigma:
+            return "no noise"
+        kind = "white" if len(self.levels) == 1 else "correlated (blotchy)"
+        words = f"{kind} noise, σ = {_number(self.sigma)}"
+        if len(self.brightness) > 1:
+            low, high = (
+                f"{_number(self.deviation[k])} at brightness {_number(self.brightness[k])}"
+                for k in (self.deviation.argmin(), self.deviation.argmax())
+            )
+            words += f", from {low} to {high}"
+        luminance, *chroma = np.linalg.norm(self.levels, axis=0)
+        if chroma and not 0.8 * luminance <= np.mean(chroma) <= 1.25 * luminance:
+            words += f", {'weaker' if np.mean(chroma) < luminance else 'stronger'} in colour"
+        return words
 
     def to_dict(self) -> dict[str, Any]:
-        return {"sigma": self.sigma}
+        """Return the attributes and the description as JSON values."""
+        values = {name: np.asarray(value).tolist() for name, value in vars(self).items()}
+        return {"description": self.describe(), **values}
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"

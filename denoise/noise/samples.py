@@ -12,6 +12,7 @@ Window = NDArray[np.float64]
 SIDE = 512  # Still 64 pixels at the coarsest scale.
 MAX_PIXELS = 6 * SIDE**2
 MAX_PLANES = 12
+NO_DATA = 1e37  # Maps mark missing pixels with float32's largest values.
 
 
 def sample_windows(planes: Sequence[Any]) -> list[Window]:
@@ -39,6 +40,18 @@ def is_grey(pixels: NDArray[Any]) -> bool:
         np.array_equal(pixels[..., 0], pixels[..., c], equal_nan=True)
         for c in range(1, pixels.shape[2])
     )
+
+
+def finite_values(windows: list[Window]) -> NDArray[np.float64]:
+    """Return a sample of the values, never empty, without those that only mark missing data."""
+    values = np.concatenate([window.ravel()[::7] for window in windows])
+    values = values[np.isfinite(values) & (abs(values) < NO_DATA)]
+    return values if values.size else np.zeros(1)
+
+
+def value_range(windows: list[Window]) -> float:
+    """Return the distance from dark to bright, whatever a few hot pixels do."""
+    return float(np.ptp(np.quantile(finite_values(windows), [0.001, 0.999])))
 
 
 def _starts(length: int, side: int) -> list[int]:

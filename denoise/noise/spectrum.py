@@ -1,0 +1,98 @@
+"""How strong the noise is at each scale, in luminance and chroma."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from denoise.colour import to_opponent
+from denoise.noise.blocks import Array, cut_blocks, flattest, frequencies, powers
+from denoise.noise.samples import Window, value_range
+
+SIZE = 16
+FEWEST = 12  # Blocks. With fewer, the smallest blocks are tried, and only for white noise.
+# Bands of frequency, where 1 is the highest along an axis. COARSE, MIDDLE and FINE are octaves.
+EDGES = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 2]
+COARSE, MIDDLE, FINE, FINER, FINEST = range(5)
+SUREST, FLAT, HALF = 0.03, 0.2, 0.5  # Shares of the blocks, flattest first.
+WHITE = 1.2  # A spectrum that falls by less than this from FINER to FINEST counts as flat.
+STILL_WHITE = 1.4  # The same, from FINE.
+# A scale is denoised at its band's level times this. The coarse ones are spared, since what they
+# leave, the finer scales see again. Each halving also halves the deviation of white noise.
+GAINS = np.array([[1.15], [0.7 / 2], [0.65 / 4]])
+
+
+def measure_levels(windows: list[Window]) -> tuple[Array, float]:
+    """Return the (scales, channels) levels to remove from stabilised windows, and the deviation."""
+    opponent = [to_opponent(window) for window in windows]
+    channels = windows[0].shape[2]
+    for size in (SIZE, 4):
+        power = powers(cut_blocks(opponent, size))
+        if len(power) >= FEWEST:
+            break
+    else:
+        return np.zeros((1, channels)), 0.0
+
+    def bands(share: float) -> Array:
+        # Luminance says where the picture is flat, for chroma too.
+        return np.transpose([_bands(flattest(p, share, power[:, 0])) for p in power.swapaxes(0, 1)])
+
+    surest, flat, half = bands(SUREST), bands(FLAT), bands(HALF)
+    is_white = surest[FINER] <= WHITE * surest[FINEST]
+    # Rare photons make the flattest blocks too calm, and texture makes the others too rough. So
+    # white noise is measured on the most blocks that are still white.
+    white = np.where(half[FINE] <= STILL_WHITE * half[FINEST], half[FINEST], flat[FINEST])
+    if size < SIZE or is_white.all():
+        return white[None], float(np.sqrt(np.mean(white**2)))
+
+    luminance = _without_picture(np.minimum(flat[:, 0], 1.5 * surest[:, 0]))
+    spectrum = np.column_stack([luminance, *(_chroma(c, luminance) for c in half.T[1:])])
+    if not is_white[0]:
+        spectrum *= _belief(surest[:, 0], flat[:, 0], max(value_range(windows), 1) * channels**0.5)
+    levels = spectrum[[FINE, MIDDLE, COARSE]] * GAINS
+    levels[0] = np.where(is_white, white, levels[0])
+    shares = np.histogram(frequencies(SIZE), EDGES)[0] / SIZE**2
+    return levels, float(np.sqrt(np.mean(shares @ spectrum**2)))
+
+
+def _bands(spectrum: Array) -> Array:
+    """Return the deviation in each band, and next to nothing where there is none to measure."""
+    frequency = frequencies(round(len(spectrum) ** 0.5))
+    inside = [spectrum[(low <= frequency) & (frequency < high)] for low, high in pairwise(EDGES)]
+    return np.sqrt([band.sum() / max(len(band), 1) + 1e-12 for band in inside])
+
+
+def _without_picture(measured: Array) -> Array:
+    """Hold the low bands, where even flat blocks show some picture, to what noise can reach.
+
+    A picture's spectrum goes on rising towards low frequencies. That of blurred noise levels off.
+    """
+    bands = measured.copy()
+    slope = max(bands[FINER] / bands[FINEST], 1)
+    bands[FINE] = min(bands[FINE], bands[FINER] * slope)
+    slope = max(bands[FINE] / bands[FINER], 1)
+    bands[MIDDLE] = min(bands[MIDDLE], bands[FINE] * slope**0.6)
+    bands[COARSE] = min(bands[COARSE], bands[MIDDLE] * slope**0.35)
+    return bands
+
+
+def _chroma(measured: Array, luminance: Array) -> Array:
+    """Hold coarse chroma near luminance.
+
+    A sensor's three colours have noise of their own, so at coarse scales chroma has about as much
+    as luminance. JPEG hides it in flat blocks, and a colourful picture adds to it.
+    """
+    lowest, highest = [0.8, 0.4, 0.12, 0, 0], [1.3, 1.1, np.inf, np.inf, np.inf]
+    return np.clip(measured, luminance * lowest, luminance * highest)
+
+
+def _belief(surest: Array, flat: Array, span: float) -> float:
+    """Return the part of a coloured spectrum to believe, which might be that of sand or grass.
+
+    Strong noise is a floor that many blocks reach, so the flattest few show as much as the flatter
+    fifth. Texture has no floor. The less even it is, the less of the picture's range may go.
+    """
+    rise = flat[FINE] - surest[FINE]
+    unevenness = max(rise / surest[FINE] - 0.1 + 15 * rise / span, 1e-6)
+    near_white = surest[FINEST] ** 3 / surest[FINER] ** 2
+    most = max(0.0045 * span / unevenness, near_white)
+    return float(min(1, most / min(flat[FINE], 1.5 * surest[FINE])))
