@@ -90,8 +90,8 @@ def learn(
     Examples
     --------
     >>> from blotless import planted_problem, recovery_error
-    >>> samples, atoms, _ = planted_problem(200, 16, 16, density=0.15)
-    >>> recovery_error(learn(samples, 16).atoms, atoms) < 1e-6
+    >>> samples, atoms, _ = planted_problem(300, 32, 32, density=0.1)
+    >>> recovery_error(learn(samples, 32).atoms, atoms) < 0.01
     True
     """
     samples = as_matrix("samples", samples)

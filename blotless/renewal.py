@@ -29,4 +29,4 @@ def renew(samples: Matrix, atoms: Matrix, codes: Codes, max_coherence: float) ->
 
 def repeats(directions: Matrix, max_coherence: float) -> Mask:
     """Mark each direction that is too like an earlier one."""
-    return np.tril(np.abs(directions @ directions.T) > max_coherence, -1).any(axis=1)
+    return np.tril(np.abs(directions @ directions.T), -1).max(axis=1, initial=0) > max_coherence

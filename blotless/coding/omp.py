@@ -82,7 +82,7 @@ def code_greedily(
 
 
 @kernel
-def strongest(correlations: NDArray, mask: int) -> int:
+def strongest(correlations: NDArray, mask: int) -> np.integer:
     """The first index of the largest magnitude, as one integer maximum, which vectorises.
 
     The index takes the place of the magnitude's last bits, those set in `mask`.
@@ -93,7 +93,7 @@ def strongest(correlations: NDArray, mask: int) -> int:
             bits = np.float32(abs(correlations[atom])).view(np.int32)
             narrow = max(narrow, np.int32((bits | mask) - atom))
         return mask - (narrow & mask)
-    wide = 0
+    wide = np.int64(0)
     for atom in range(len(correlations)):
         wide = max(wide, (np.float64(abs(correlations[atom])).view(np.int64) | mask) - atom)
     return mask - (wide & mask)

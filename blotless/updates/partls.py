@@ -29,7 +29,7 @@ def solve(samples: Matrix, gram: Matrix, ones: Matrix, users: Indices) -> Matrix
     It is the head of the system's least right singular vector. The right-hand sides enter only
     through a triangular factor, so the problem is at most twice as wide as h.
     """
-    coupling = np.linalg.qr(np.vstack([samples[users], ones]), mode="r")
+    coupling = np.asarray(np.linalg.qr(np.vstack([samples[users], ones]), mode="r"))
     normal = np.block(
         [[gram + np.outer(ones, ones), -coupling.T], [-coupling, np.eye(len(coupling))]]
     )

@@ -21,7 +21,8 @@ def stls(samples: Matrix, atoms: Matrix, codes: Codes, n_steps: int = 3) -> tupl
     if not len(axes):
         return atoms, codes
     coordinates, anchors = samples @ axes.T, unit_rows(atoms @ axes.T)
-    fitted, inverse = coordinates, np.linalg.pinv(anchors, rtol=INVERSE_CUTOFF)
+    fitted: Matrix = coordinates
+    inverse: Matrix = np.linalg.pinv(anchors, rtol=INVERSE_CUTOFF)
     for _ in range(n_steps):
         fitted, inverse, codes = linearised_step(coordinates, fitted, inverse, anchors, codes)
     return mod(samples, atoms, codes)

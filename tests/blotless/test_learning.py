@@ -35,8 +35,8 @@ def test_blotless_needs_fewer_samples_than_mod_and_ksvd():
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_the_lasso_start_needs_no_sparsity_in_any_units(scale):
-    samples, truth, codes = blotless.planted_problem(300, 24, 36, 3 / 36)
-    result = blotless.learn(scale * samples, 36, init="lasso")
+    samples, truth, codes = blotless.planted_problem(400, 48, 64, 3 / 64)
+    result = blotless.learn(scale * samples, 64, init="lasso")
     assert blotless.recovery_error(result.atoms, truth) < 1e-4
     assert np.count_nonzero(result.codes) == pytest.approx(np.count_nonzero(codes), rel=0.1)
 
