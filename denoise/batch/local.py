@@ -1,23 +1,50 @@
-"""Run a batch on this machine's threads."""
+"""Run a batch on this machine's cores."""
 
 import threading
 from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
 
 from denoise.batch.jobs import Job
 from denoise.batch.threads import Budget, map_ahead
 from denoise.batch.work import Options, Outcome, Progress, process
 from denoise.io.sources import is_zarr
 
+Outcomes = Generator[Outcome, None, None]
+
 STEP = 2.0**-30  # multiples of it add up exactly, so the progress never passes its total
+# Up to this size much of the time goes to Python code, which threads cannot share out.
+SMALL_PIXELS, SMALL_BYTES = 500_000, 2_000_000
+FILES_PER_TASK = 4  # enough for a process to write one while it denoises the next
 
 
-def run(
-    jobs: list[Job], options: Options, threads: int, progress: Progress
-) -> Generator[Outcome, None, None]:
+def run(jobs: list[Job], options: Options, threads: int, progress: Progress) -> Outcomes:
     """Do the jobs, and yield their outcomes. Closing the generator stops the work.
 
     `progress` is told of work done, in files and fractions of one.
     """
+    arrays = {job: None for job in jobs if is_zarr(job.source)}
+    files = {job: None for job in jobs if job not in arrays}
+    small = [job for job in files if _is_small(job)]
+    if threads > 1 and len(small) > 2 * threads * FILES_PER_TASK:
+        # One file first, so that the forks inherit the libraries and the compiled code.
+        del files[small[0]]
+        yield from _on_threads(small[:1], options, threads, progress)
+        with closing(_on_forks(small[1:], options, threads)) as finished:
+            for outcome in finished:
+                del files[outcome.job]
+                progress(1)
+                yield outcome
+    yield from _on_threads(list(files), options, threads, progress)
+    for job in arrays:  # one at a time, since Dask spreads each over the threads
+        from denoise.lazy import on_threads
+
+        with on_threads(threads):
+            yield from _on_threads([job], options, threads, progress)
+
+
+def _on_threads(jobs: list[Job], options: Options, threads: int, progress: Progress) -> Outcomes:
     budget, lock = Budget(threads, len(jobs)), threading.Lock()
 
     def work(job: Job) -> Outcome:
@@ -33,13 +60,28 @@ def run(
         advance(1)
         return outcome
 
-    arrays = {job: None for job in jobs if is_zarr(job.source)}
     try:
-        yield from map_ahead(work, [job for job in jobs if job not in arrays], 2 * threads)
-        for job in arrays:  # one at a time, since Dask spreads each over the threads
-            from denoise.lazy import on_threads
-
-            with on_threads(threads):
-                yield work(job)
+        yield from map_ahead(work, jobs, 2 * threads)
     finally:
         budget.stopped.set()
+
+
+def _on_forks(jobs: list[Job], options: Options, n_processes: int) -> Outcomes:
+    """Yield the jobs that were done. One that fails, or proves large, is left to the threads."""
+    from denoise.batch.forks import CAN_FORK, map_forked
+
+    if not CAN_FORK:
+        return
+    work = partial(_do_all, replace(options, max_pixels=min(options.max_pixels, SMALL_PIXELS)))
+    tasks = [jobs[i : i + FILES_PER_TASK] for i in range(0, len(jobs), FILES_PER_TASK)]
+    with closing(map_forked(work, tasks, n_processes)) as results:
+        for outcomes in results:
+            yield from (outcome for outcome in outcomes if not outcome.error)
+
+
+def _do_all(options: Options, jobs: list[Job]) -> list[Outcome]:
+    return list(_on_threads(jobs, options, 1, lambda _: None))
+
+
+def _is_small(job: Job) -> bool:
+    return job.source.is_file() and job.source.stat().st_size <= SMALL_BYTES

@@ -187,7 +187,7 @@ def test_the_dictionary_in_the_working_folder_is_used_and_named(run_apply, make)
 
 
 @pytest.mark.parametrize(
-    "flag", ["--strength 0.3", "--chroma-strength 0.3", "--stride 4", "--fast", "--adapt"]
+    "flag", ["--strength 0.3", "--chroma-strength 0.3", "--stride 1", "--fast", "--adapt"]
 )
 def test_each_setting_reaches_the_pixels(run_apply, noisy_ramp, flag):
     PIL.Image.fromarray(noisy_ramp((24, 32, 3))[0]).save("a.png")
@@ -206,6 +206,21 @@ def test_the_bytes_do_not_depend_on_the_threads(
     for count in (1, 3):
         run_apply("in", "-o", f"out{count}", "--threads", count, "--fast")
     assert files_in("out1") == files_in("out3") != files_in("in")
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_many_small_files_give_the_same_bytes_and_records(run_apply, make, files_in):
+    make(*(f"in/{number}.png" for number in range(20)))
+    PIL.Image.new("L", (1000, 600)).save("in/7.png")  # small only on disk
+    Path("in/8.png").write_bytes(b"")
+    results = [
+        run_apply("in", "-o", f"out{n}", "--threads", n, "--json", "--fast", status=1)
+        for n in (1, 2)
+    ]
+    one, two = (sorted((r["input"], r["status"]) for r in result.records) for result in results)
+    assert one == two
+    assert len(files_in("out2")) == 19
+    assert files_in("out1") == files_in("out2")
 
 
 def test_piped_output_has_no_bar_and_no_colour(run_apply, make):
