@@ -80,7 +80,7 @@ def apply(
         _run(group, plan(Planes(group), settings), threads)
         for group in _groups(array, channel_axis)
     ]
-    whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1, dtype=None)
+    whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
     whole = whole.astype(array.dtype) if whole.dtype != array.dtype else whole
     return (whole if channel_axis is None else np.moveaxis(whole, -1, channel_axis)).reshape(
         array.shape

@@ -1,4 +1,4 @@
-"""From pixels to pixels: units, colour, scales, tiles and threads, written once for both engines."""
+"""From pixels to pixels: units, colour, scales, tiles and threads, the same for both engines."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,19 +10,18 @@ from numpy.typing import NDArray
 from denoise import tiles
 from denoise.colour import from_opponent, to_opponent
 from denoise.dictionary import Dictionary
-from denoise.engines import Engine, choose_engine
+from denoise.engines import Engine
+from denoise.gaps import filled
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import is_grey, sample_windows, value_range
 from denoise.noise.stabilise import Stabiliser
-from denoise.gaps import filled
 from denoise.scales import denoise_scales, trim
 from denoise.settings import Settings
 
-__all__ = ["Plan", "Settings", "plan"]
-
 Limits = tuple[float, float]
-FAINTEST = 1e-3  # A level of 0 cannot be divided by, and one this low removes nothing.
+MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
+OMP_ON_SCALES = 0.7  # OMP drops all that fits in the noise's energy, and a scale has only part.
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,7 @@ class Plan:
     stabiliser: Stabiliser
     dictionary: Dictionary
     levels: NDArray[np.float32]  # The noise to remove, by scale and channel.
+    amounts: NDArray[np.float32]  # How much of each channel's change to make, from 0 to 1.
     denoiser: Engine
 
     alignment = tiles.TILE
@@ -70,7 +70,7 @@ class Plan:
         result = plane[rows, columns].copy()
 
         def work(box: tiles.Box) -> None:
-            if not self.levels.any():
+            if not self.amounts.any():
                 return
             y, x = box[0].start - rows.start, box[1].start - columns.start
             target = result[y : y + tiles.TILE, x : x + tiles.TILE]
@@ -94,31 +94,35 @@ class Plan:
         margin = self.denoiser.margin
         stabilised = self.stabiliser.forward(window)
         noisy = _centred(stabilised)
-        levels = np.maximum(self.levels, np.float32(FAINTEST))
-        clean = trim(denoise_scales(noisy, levels, self.denoiser, margin), margin)
+        clean = trim(denoise_scales(noisy, self.levels, self.denoiser, margin), margin)
         noisy, stabilised = (trim(x, margin * self._shrinkage) for x in (noisy, stabilised))
-        return self.stabiliser.change(stabilised, from_opponent(clean - noisy))
+        return self.stabiliser.change(stabilised, from_opponent(self.amounts * (clean - noisy)))
 
 
 def plan(planes: Sequence[Any], settings: Settings) -> Plan:
     """Decide how to denoise a sequence of (H, W, C) planes, from a bounded sample of them."""
     windows = sample_windows(planes)
-    with tiles.single_threaded_blas():
-        noise = estimate_from(windows) if settings.sigma is None else white(windows, settings.sigma)
-        stabiliser = Stabiliser(noise)
-        channels = noise.levels.shape[1]
-        factors = settings.strength * np.array([1, *[settings.chroma_strength] * (channels - 1)])
-        levels = (noise.levels * factors).astype(np.float32)
-        dictionary = settings.dictionary_for(channels)
-        if settings.adapt and levels.all():
-            from denoise.adapting import adapt
+    noise = estimate_from(windows) if settings.sigma is None else white(windows, settings.sigma)
+    stabiliser, channels = Stabiliser(noise), noise.levels.shape[1]
 
-            noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
-            dictionary = adapt(dictionary, noisy)
-    name = "omp" if settings.adapt else settings.engine
+    # A strength above 1 assumes more noise. One below 1 puts some of it back, which leaves even
+    # grain where assuming less would leave specks.
+    strengths = settings.strength * np.array([1, *[settings.chroma_strength] * (channels - 1)])
+    amounts = np.minimum(strengths, 1, dtype=np.float32) * (noise.sigma > 0)
+    levels = (noise.levels * np.maximum(strengths, 1)).astype(np.float32)
+    levels = np.maximum(levels, levels.max(axis=1, keepdims=True) / MOST_UNEQUAL)
+
+    dictionary = settings.dictionary_for(channels)
+    if settings.adapt and amounts.any():
+        from denoise.adapting import adapt
+
+        noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
+        dictionary = adapt(dictionary, noisy)
     contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
-    engine = choose_engine(dictionary, name, channels, settings.stride, settings.fast, contrast)
-    return Plan(noise, stabiliser, dictionary, levels, engine)
+    engine = settings.engine_for(dictionary, channels, contrast)
+    if engine.name == "omp" and len(levels) > 1:
+        levels *= OMP_ON_SCALES
+    return Plan(noise, stabiliser, dictionary, levels, amounts, engine)
 
 
 def _centred(stabilised: NDArray[np.float64]) -> NDArray[np.float32]:

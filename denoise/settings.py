@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from denoise.dictionary import Dictionary
+from denoise.engines import Engine, choose_engine
 from denoise.errors import DenoiseError
 
 ENGINES = ("omp", "tuned")
@@ -47,6 +48,13 @@ class Settings:
                 f"{self.dictionary_for(1).name} is not tuned. "
                 "Run `denoise tune` on it, or use the omp engine."
             )
+        if self.stride:
+            self.engine_for(self.dictionary_for(1), 1, 0.0)  # Refuses too long a stride.
+
+    def engine_for(self, dictionary: Dictionary, channels: int, contrast: float) -> Engine:
+        """Make the engine; the arguments are those of `choose_engine`."""
+        name = "omp" if self.adapt else self.engine
+        return choose_engine(dictionary, name, channels, self.stride, self.fast, contrast)
 
     def dictionary_for(self, channels: int) -> Dictionary:
         """Return the dictionary; a name stands for a grey one and a colour one."""

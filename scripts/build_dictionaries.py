@@ -29,7 +29,6 @@ BUNDLED = ["astronaut", "brick", "grass", "gravel", "immunohistochemistry", "roc
 ZOOMS = [1.5, 1, 1, 0.8, 0.65, 0.5, 0.4]
 N_TEXTURES = 500
 TEXTURE_SHARE = 0.4
-SIGMAS = (2, 75)
 RECIPES = {
     1: Recipe(n_atoms=256, n_patches=60_000, n_iter=20),
     3: Recipe(n_atoms=320, n_patches=60_000, n_iter=20),
@@ -64,7 +63,7 @@ def build(channels: int) -> None:
     plain = replace(plain, recipe=plain.recipe | {"images": sources})
 
     repeats = round(len(textures) / len(photographs) * (1 - TEXTURE_SHARE) / TEXTURE_SHARE)
-    crops = Crops(photographs * repeats + textures, SIGMAS, augment=True)
+    crops = Crops(photographs * repeats + textures, augment=True)
     checkpoint = BUILD.parent / f"{BUILTIN_FILES[channels]}.checkpoint"
     checkpoint.parent.mkdir(exist_ok=True)
     with tqdm(total=SCHEDULES[channels].steps, mininterval=10) as bar:

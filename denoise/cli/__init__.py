@@ -3,19 +3,25 @@
 import io
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
+from denoise.cli import add_noise, apply, compare, demo, info, learn, tune
 from denoise.cli.console import explain, say
 from denoise.errors import DenoiseError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for name in ("demo", "learn", "apply", "compare", "tune", "add_noise", "info"):
-    if find_spec(f"denoise.cli.{name}"):
-        app.command()(getattr(import_module(f"denoise.cli.{name}"), name))
+for command in (
+    demo.demo,
+    learn.learn,
+    apply.apply,
+    compare.compare,
+    tune.tune,
+    add_noise.add_noise,
+    info.info,
+):
+    app.command()(command)
 
 
 @app.callback(invoke_without_command=True)

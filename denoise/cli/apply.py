@@ -66,7 +66,7 @@ def apply(
         bool, typer.Option("--adapt", help="Learn the atoms further on each noisy image.")
     ] = False,
     stride: Annotated[
-        int | None, typer.Option(metavar="N", help="Pixels between patches; more is faster.")
+        int | None, typer.Option(metavar="N", help="Pixels between patches: 1 or 2 if tuned.")
     ] = None,
     fast: Annotated[bool, typer.Option("--fast", help="Trade a little quality for speed.")] = False,
     threads: Threads = None,

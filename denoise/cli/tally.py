@@ -1,7 +1,6 @@
 """What `denoise apply` tells of each file, and of them all."""
 
 import json
-import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from tqdm import tqdm
 
 from denoise.batch.jobs import Job
 from denoise.batch.work import Outcome
-from denoise.cli.console import say
+from denoise.cli.console import command_line, say
 
 MAX_NAMED = 10  # failures in the summary, and noise models in a line
 
@@ -63,7 +62,7 @@ class Tally:
     def finish(self, overwrite: bool) -> int:
         """Write the report, print the summary, and return the exit status."""
         if self.report and self.done:
-            self.gallery.write(self.report, shlex.join(["denoise", *sys.argv[1:]]), overwrite)
+            self.gallery.write(self.report, command_line(), overwrite)
             say(f"Wrote {self.report}.")
         if self.skipped or self.done + len(self.failed) > 1:
             counts = f"{self.done} denoised, {self.skipped} skipped, {len(self.failed)} failed"

@@ -6,7 +6,7 @@ import numpy as np
 
 from denoise.colour import to_opponent
 from denoise.noise.blocks import Array, cut_blocks, flattest, frequencies, powers
-from denoise.noise.samples import Window, value_range
+from denoise.noise.samples import Window, finite_values, value_range
 
 SIZE = 16
 FEWEST = 12  # Blocks. With fewer, the smallest blocks are tried, and only for white noise.
@@ -15,10 +15,10 @@ EDGES = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 2]
 COARSE, MIDDLE, FINE, FINER, FINEST = range(5)
 SUREST, FLAT, HALF = 0.03, 0.2, 0.5  # Shares of the blocks, flattest first.
 WHITE = 1.2  # A spectrum that falls by less than this from FINER to FINEST counts as flat.
-STILL_WHITE = 1.4  # The same, from FINE.
-# A scale is denoised at its band's level times this. The coarse ones are spared, since what they
-# leave, the finer scales see again. Each halving also halves the deviation of white noise.
-GAINS = np.array([[1.15], [0.7 / 2], [0.65 / 4]])
+DOUBT = 0.0012  # Blocks that are a third uneven may lose about 1% of the range. See _belief.
+# What a band's level counts for at half and at quarter size. Halving an image halves the deviation
+# of white noise; and these scales are spared a little, since the finer ones see what they leave.
+HALF_SIZE, QUARTER_SIZE = 0.8 / 2, 0.65 / 4
 
 
 def measure_levels(windows: list[Window]) -> tuple[Array, float]:
@@ -38,18 +38,20 @@ def measure_levels(windows: list[Window]) -> tuple[Array, float]:
 
     surest, flat, half = bands(SUREST), bands(FLAT), bands(HALF)
     is_white = surest[FINER] <= WHITE * surest[FINEST]
-    # Rare photons make the flattest blocks too calm, and texture makes the others too rough. So
-    # white noise is measured on the most blocks that are still white.
-    white = np.where(half[FINE] <= STILL_WHITE * half[FINEST], half[FINEST], flat[FINEST])
+    # Noise that never dips three deviations is that of rare photons. Its flattest blocks are the
+    # ones that caught none, and are too calm.
+    darkest, median = np.quantile(finite_values(windows), [0.001, 0.5])
+    white = (half if median - darkest < 2.8 * flat[FINEST, 0] else flat)[FINEST]
     if size < SIZE or is_white.all():
         return white[None], float(np.sqrt(np.mean(white**2)))
 
     luminance = _without_picture(np.minimum(flat[:, 0], 1.5 * surest[:, 0]))
     spectrum = np.column_stack([luminance, *(_chroma(c, luminance) for c in half.T[1:])])
     if not is_white[0]:
-        spectrum *= _belief(surest[:, 0], flat[:, 0], max(value_range(windows), 1) * channels**0.5)
-    levels = spectrum[[FINE, MIDDLE, COARSE]] * GAINS
-    levels[0] = np.where(is_white, white, levels[0])
+        span = max(value_range(windows), 1) * channels**0.5
+        spectrum *= _belief(surest[:, 0], flat[:, 0], span, len(power))
+    full_size = np.where(is_white, white, np.maximum(1.15 * spectrum[FINER], 0.65 * spectrum[FINE]))
+    levels = np.array([full_size, HALF_SIZE * spectrum[MIDDLE], QUARTER_SIZE * spectrum[COARSE]])
     shares = np.histogram(frequencies(SIZE), EDGES)[0] / SIZE**2
     return levels, float(np.sqrt(np.mean(shares @ spectrum**2)))
 
@@ -85,14 +87,18 @@ def _chroma(measured: Array, luminance: Array) -> Array:
     return np.clip(measured, luminance * lowest, luminance * highest)
 
 
-def _belief(surest: Array, flat: Array, span: float) -> float:
-    """Return the part of a coloured spectrum to believe, which might be that of sand or grass.
+def _belief(surest: Array, flat: Array, span: float, n_blocks: int) -> float:
+    """Return the part of a coloured spectrum to believe, since it might be that of sand or grass.
 
-    Strong noise is a floor that many blocks reach, so the flattest few show as much as the flatter
-    fifth. Texture has no floor. The less even it is, the less of the picture's range may go.
+    Noise is a floor that many blocks reach, so the flattest few show as much as the flatter fifth,
+    and the stronger it is the more surely. Texture has no floor. The less even the blocks are, the
+    less of the picture's range, `span`, may be taken for noise.
     """
-    rise = flat[FINE] - surest[FINE]
-    unevenness = max(rise / surest[FINE] - 0.1 + 15 * rise / span, 1e-6)
-    near_white = surest[FINEST] ** 3 / surest[FINER] ** 2
-    most = max(0.0045 * span / unevenness, near_white)
+    chance = 0.07 + 3 / n_blocks**0.5  # How far the two differ on pure noise.
+    unevenness = max(flat[FINE] / surest[FINE] - 1 - chance, 1e-6)
+    # Nor is it a floor if even the flattest blocks show much more picture than noise.
+    unevenness += max(surest[MIDDLE] / _without_picture(surest)[MIDDLE] - 1.2 - chance, 0)
+    unevenness *= 1 + 10 * surest[FINE] / span
+    near_white = surest[FINEST] ** 3 / surest[FINER] ** 2  # Pictures are never white.
+    most = max(DOUBT * span / unevenness**2, near_white)
     return float(min(1, most / min(flat[FINE], 1.5 * surest[FINE])))

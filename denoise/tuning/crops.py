@@ -10,24 +10,24 @@ from denoise.colour import to_opponent
 
 Plane = NDArray[np.float32]
 
+SIGMAS = (2, 75)  # The range of noise that a tuned dictionary is for, on the 0-255 scale.
 SIDE = 56  # Wide enough for the passes' reach; powers of two collide in the processor's cache.
 
 
 @dataclass(frozen=True)
 class Crops:
-    """Draws from (H, W, C) planes on the 0-255 scale, with noise between two `sigmas`.
+    """Draws from (H, W, C) planes on the 0-255 scale.
 
-    `augment` turns, mirrors, inverts and recolours them, which makes a few images stand for all
-    images, but hides what is special about one kind of image.
+    Crops are always mirrored at random. `augment` also turns, inverts and recolours them, which
+    makes a few images stand for all images, but hides what is special about one kind of image.
     """
 
     planes: Sequence[Plane]
-    sigmas: tuple[float, float]
-    augment: bool
+    augment: bool = False
 
     def batch(self, count: int, rng: np.random.Generator) -> tuple[Plane, Plane, Plane]:
         """Return clean crops, their noisy copies, and the weight of each in the loss."""
-        low, high = np.log(self.sigmas)
+        low, high = np.log(SIGMAS)
         # Mostly the stronger noise, which is harder and matters more.
         sigmas = np.exp(low + (high - low) * rng.random(count) ** 0.5)
         clean = np.stack([self._crop(rng) / sigma for sigma in sigmas], dtype=np.float32)

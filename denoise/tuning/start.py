@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from denoise.engines.tuned import Pass
 
-N_SETTLING = 100
+N_SETTLING = 100  # Rounds of thresholding and refitting; a second or two in all.
 
 
 def threshold_passes(
@@ -20,10 +20,9 @@ def threshold_passes(
     samples = patches.reshape(len(patches), -1)
     for _ in range(N_SETTLING):
         codes = frame[channels:].astype(np.float32) @ samples.T
-        frame = np.vstack(
-            [constants, _tighten(codes * (abs(codes) > 1) @ samples + 1e-3 * frame[channels:])]
-        )
-    norms = np.linalg.norm(frame, axis=1, keepdims=True)
+        pull = codes * (abs(codes) > 1) @ samples / len(samples)
+        frame = _tighten(np.vstack([constants, pull + 1e-6 * frame[channels:]]))
+    norms = np.maximum(np.linalg.norm(frame, axis=1, keepdims=True), 1e-3)
     tuning = {}
     for k in range(n_passes + 1):
         # The first pass judges noisy codes, and cuts near 2.5 deviations. Later ones judge
@@ -38,8 +37,8 @@ def threshold_passes(
 
 def _tighten(rows: NDArray[np.floating]) -> NDArray[np.floating]:
     """Return the nearest tight frame: with all gains at 1, it gives a patch back unchanged."""
-    left, values, right = np.linalg.svd(rows.astype(np.float64), full_matrices=False)
-    return left * (values > 1e-7 * values[0]) @ right
+    left, _, right = np.linalg.svd(rows.astype(np.float64), full_matrices=False)
+    return left @ right
 
 
 def _most_varied(atoms: NDArray[np.float32], count: int) -> NDArray[np.float32]:

@@ -19,7 +19,7 @@ from denoise.engines.tuned import passes
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
 from denoise.patches import sample_patches
-from denoise.tuning.crops import Crops
+from denoise.tuning.crops import SIGMAS, Crops
 from denoise.tuning.forward import Weights, forward
 from denoise.tuning.soap import scale_by_soap
 from denoise.tuning.start import threshold_passes
@@ -37,10 +37,17 @@ class Schedule:
 
     steps: int
     rate: float
-    batch: int = 3
-    n_passes: int = 6
-    width: int = 128
+    batch: int
+    n_passes: int
+    width: int
     seed: int = 0
+
+    @classmethod
+    def default(cls, start: Dictionary, steps: int, seed: int) -> "Schedule":
+        """Suit a run of minutes. Weights that are already tuned only need nudging."""
+        rate = 7e-4 if start.is_tuned else 4e-3
+        width = max(80, start.atoms[0].size + 4)
+        return cls(steps, rate, batch=3, n_passes=6, width=width, seed=seed)
 
     def rate_at(self, step: int) -> float:
         """Rise, then fall linearly to zero."""
@@ -78,8 +85,11 @@ def tune(
             saved = time.monotonic()
         progress(step + 1)
     tuning = {name: np.asarray(matrix) for name, matrix in state[0].items()}
+    if not all(np.isfinite(matrix).all() for matrix in tuning.values()):
+        checkpoint.unlink(missing_ok=True)
+        raise DenoiseError("Tuning diverged. Try another seed, or more varied images.")
     record = {"steps": schedule.steps, "rate": schedule.rate, "batch": schedule.batch}
-    record |= {"seed": schedule.seed, "sigmas": list(crops.sigmas), "version": version("blotless")}
+    record |= {"seed": schedule.seed, "sigmas": list(SIGMAS), "version": version("blotless")}
     recipe = dictionary.recipe | {"tuning": [*dictionary.recipe.get("tuning", []), record]}
     return Dictionary(dictionary.atoms, recipe, tuning)
 
@@ -112,7 +122,7 @@ def _step(
 
 
 def _fingerprint(start: dict[str, Any], crops: Crops, schedule: Schedule) -> str:
-    digest = hashlib.sha256(repr((asdict(schedule), crops.sigmas, crops.augment)).encode())
+    digest = hashlib.sha256(repr((asdict(schedule), SIGMAS, crops.augment)).encode())
     for array in [*start.values(), *crops.planes]:
         digest.update(np.ascontiguousarray(array))
     return digest.hexdigest()

@@ -9,7 +9,10 @@ import numpy as np
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
+import denoise
+
 BUILD = Path(__file__).parents[2] / "build" / "benchmarks"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def data_folder() -> Path:
@@ -37,6 +40,21 @@ def channel_axis(image: np.ndarray) -> int | None:
 def psnr(clean: np.ndarray, result: np.ndarray) -> float:
     with np.errstate(divide="ignore"):
         return float(peak_signal_noise_ratio(clean, np.clip(result, 0, 255), data_range=255))
+
+
+def mean_psnr(cleans: Sequence[np.ndarray], results: Iterable[np.ndarray]) -> float:
+    return float(np.mean([psnr(*pair) for pair in zip(cleans, results, strict=True)]))
+
+
+def ours(images: Iterable[np.ndarray], **options: object) -> list[np.ndarray]:
+    return [denoise.apply(image, channel_axis=channel_axis(image), **options) for image in images]
+
+
+def camera_mosaic(height: int, width: int) -> np.ndarray:
+    """Return a 16-bit RGB picture of any size, tiled from real noisy photographs."""
+    strip = np.hstack(load("camera/noisy")).astype(np.uint16) * 257
+    strip = np.vstack([strip, np.roll(strip, 3 * len(strip), axis=1)])[:height, :width]
+    return np.pad(strip, [(0, height - len(strip)), (0, width - strip.shape[1]), (0, 0)], "wrap")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

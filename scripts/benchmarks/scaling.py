@@ -1,0 +1,37 @@
+"""The whole command's time against threads and size, and its start-up."""
+
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import tifffile
+
+from benchmarks.common import camera_mosaic, data_folder, table
+from benchmarks.process import DENOISE, seconds
+
+
+def measure() -> list[str]:
+    with tempfile.TemporaryDirectory() as scratch:
+        small, large, faces = (Path(scratch, name) for name in ("small.tif", "large.tif", "faces"))
+        tifffile.imwrite(small, camera_mosaic(1265, 1897))
+        tifffile.imwrite(large, camera_mosaic(4000, 6000))
+        with zipfile.ZipFile(data_folder() / "orl" / "att_faces.zip") as archive:
+            archive.extractall(faces)
+        face = next(faces.rglob("1.pgm"))
+
+        def apply(path: Path, threads: int, repeats: int = 1) -> float:
+            options = ["--threads", threads, "-o", f"{scratch}/out/", "--overwrite"]
+            return seconds(*DENOISE, "apply", path, *options, repeats=repeats)
+
+        one_face = apply(face, 2, repeats=5)
+        imports = seconds(sys.executable, "-c", "import numba, scipy.linalg", repeats=5)
+        on_two = apply(large, 2)
+        pairs = {
+            "24 MP of 16-bit RGB: one thread, two threads": (apply(large, 1), on_two),
+            "400 ORL faces: one thread, two threads": (apply(faces, 1, 2), apply(faces, 2, 2)),
+            "Two threads: 24 MP, 2.4 MP": (on_two, apply(small, 2, 2)),
+            "One ORL face, `import numba, scipy.linalg`": (one_face, imports),
+        }
+    rows = [[name, first, second, first / second] for name, (first, second) in pairs.items()]
+    return table(["`denoise apply`, no flags", "First, s", "Second, s", "Ratio"], rows)
