@@ -3,7 +3,7 @@
     DENOISE_DATA=data python scripts/build_dictionaries.py grey
     DENOISE_DATA=data python scripts/build_dictionaries.py colour
 
-Each takes over an hour on one core, and resumes if it is stopped.
+Each takes about 40 minutes on one core, and resumes if it is stopped.
 """
 
 import argparse
@@ -27,15 +27,15 @@ PACKAGE = Path(__file__).parents[1] / "denoise" / "dictionaries"
 BUNDLED = ["astronaut", "brick", "grass", "gravel", "immunohistochemistry", "rocket"]
 # Shrinking a photograph sharpens it and hides its own noise; enlarging mimics a soft lens.
 ZOOMS = [1.5, 1, 1, 0.8, 0.65, 0.5, 0.4]
-N_TEXTURES = 500
+N_TEXTURES = 400
 TEXTURE_SHARE = 0.4
 RECIPES = {
     1: Recipe(n_atoms=256, n_patches=60_000, n_iter=20),
     3: Recipe(n_atoms=320, n_patches=60_000, n_iter=20),
 }
 SCHEDULES = {
-    1: Schedule(steps=45_000, rate=2e-3, batch=4, n_passes=8, width=80),
-    3: Schedule(steps=24_000, rate=2e-3, batch=3, n_passes=6, width=112),
+    1: Schedule(steps=32_000, rate=2e-3, batch=4, n_passes=8, width=80),
+    3: Schedule(steps=17_000, rate=2.5e-3, batch=3, n_passes=6, width=112),
 }
 
 

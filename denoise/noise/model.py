@@ -37,8 +37,10 @@ class NoiseModel:
         kind = "white" if len(self.levels) == 1 else "correlated (blotchy)"
         words = f"{kind} noise, σ = {_number(self.sigma)}"
         if len(self.brightness) > 1:
+            digits = 2 - int(np.log10(np.ptp(self.brightness)) // 1)
+            brightness = self.brightness.round(digits) + 0.0  # and never -0
             low, high = (
-                f"{_number(self.deviation[k])} at brightness {_number(self.brightness[k])}"
+                f"{_number(self.deviation[k])} at brightness {_number(brightness[k])}"
                 for k in (self.deviation.argmin(), self.deviation.argmax())
             )
             words += f", from {low} to {high}"

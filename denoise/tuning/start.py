@@ -35,10 +35,17 @@ def threshold_passes(
     return tuning
 
 
-def _tighten(rows: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Return the nearest tight frame: with all gains at 1, it gives a patch back unchanged."""
-    left, _, right = np.linalg.svd(rows.astype(np.float64), full_matrices=False)
-    return left @ right
+def _tighten(rows: NDArray[np.floating], rounds: int = 5) -> NDArray[np.floating]:
+    """Return a nearby tight frame: with all gains at 1, it gives a patch back unchanged.
+
+    Rows are brought to one length between rounds, or those beyond a basis would wither to zero.
+    """
+    frame = rows.astype(np.float64)
+    for _ in range(rounds):
+        left, _, right = np.linalg.svd(frame, full_matrices=False)
+        tight = left @ right
+        frame = tight / np.maximum(np.linalg.norm(tight, axis=1, keepdims=True), 1e-9)
+    return tight
 
 
 def _most_varied(atoms: NDArray[np.float32], count: int) -> NDArray[np.float32]:

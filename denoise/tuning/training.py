@@ -76,18 +76,15 @@ def tune(
     saved = time.monotonic()
     for step in range(done, schedule.steps):
         batch = crops.batch(schedule.batch, np.random.default_rng([schedule.seed, step]))
-        state = jax.block_until_ready(
-            _step(*state, *batch, schedule.rate_at(step), dictionary.patch_size)
-        )
+        state = _step(*state, *batch, schedule.rate_at(step), dictionary.patch_size)
+        if not np.isfinite(state[0]["bias0"]).all():  # A NaN anywhere reaches the first pass.
+            raise DenoiseError(f"Tuning diverged at step {step}. Try another seed or other images.")
         if time.monotonic() - saved > CHECKPOINT_SECONDS:
             with atomic_write(checkpoint, overwrite=True) as file:
                 np.savez(file, *jax.tree.leaves(state), run=run, done=step + 1)
             saved = time.monotonic()
         progress(step + 1)
     tuning = {name: np.asarray(matrix) for name, matrix in state[0].items()}
-    if not all(np.isfinite(matrix).all() for matrix in tuning.values()):
-        checkpoint.unlink(missing_ok=True)
-        raise DenoiseError("Tuning diverged. Try another seed, or more varied images.")
     record = {"steps": schedule.steps, "rate": schedule.rate, "batch": schedule.batch}
     record |= {"seed": schedule.seed, "sigmas": list(SIGMAS), "version": version("blotless")}
     recipe = dictionary.recipe | {"tuning": [*dictionary.recipe.get("tuning", []), record]}

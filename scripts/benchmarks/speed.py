@@ -40,7 +40,7 @@ def measure() -> list[str]:
             name,
             *grey[name],
             peak_megabytes(sys.executable, "-c", ALONE, name),
-            *list(colour.get(name, ("", ""))),
+            *colour.get(name, ("", "")),
         ]
         for name in DENOISERS
     ]

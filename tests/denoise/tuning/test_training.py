@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from skimage import data
@@ -47,6 +49,11 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(plain, tuned, tmp_path, m
     resumed = training.tune(plain, Crops(PLANES), SCHEDULE, checkpoint, seen.append)
     assert seen[0] == 71
     np.testing.assert_equal(resumed.tuning, tuned.tuning)
+
+
+def test_a_run_that_diverges_stops_at_once(plain, tmp_path):
+    with pytest.raises(DenoiseError, match="diverged at step 0"):
+        training.tune(plain, Crops(PLANES), replace(SCHEDULE, rate=np.nan), tmp_path / "c", print)
 
 
 def test_a_damaged_checkpoint_is_named(plain, tmp_path):
