@@ -1,7 +1,8 @@
 """Image denoising with learned patch dictionaries."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
     from denoise.arrays import apply, estimate_noise
@@ -22,22 +23,14 @@ __all__ = [
 ]
 
 # Names load on first use, so that `denoise --help` waits for neither NumPy nor Numba.
-_HOMES = {
-    "DenoiseError": "errors",
-    "Dictionary": "dictionary",
-    "NoiseModel": "noise.model",
-    "apply": "arrays",
-    "estimate_noise": "arrays",
-    "learn": "learning",
-    "load_orl": "io",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'denoise' has no attribute {name!r}")
-    return getattr(import_module(f"denoise.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "arrays": ["apply", "estimate_noise"],
+        "dictionary": ["Dictionary"],
+        "errors": ["DenoiseError"],
+        "io": ["load_orl"],
+        "learning": ["learn"],
+        "noise.model": ["NoiseModel"],
+    },
+)

@@ -3,8 +3,9 @@
 The names load on first use, so that `denoise.io.atomic` can be imported without NumPy.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
     from denoise.io.files import read, write
@@ -13,16 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Image", "load_orl", "read", "read_all", "write"]
 
-_HOMES = {
-    "Image": "image",
-    "load_orl": "sets",
-    "read": "files",
-    "read_all": "sets",
-    "write": "files",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={"files": ["read", "write"], "image": ["Image"], "sets": ["load_orl", "read_all"]},
+)

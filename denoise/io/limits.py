@@ -28,7 +28,7 @@ def check_pixels(n_pixels: int, max_pixels: int) -> None:
     if n_pixels > max_pixels:
         raise DenoiseError(
             f"declares {n_pixels:,} pixels, over the limit of {max_pixels:,}. "
-            "If that is right, raise --max-pixels."
+            "If that is right, `denoise apply --max-pixels` raises the limit."
         )
 
 
