@@ -1,6 +1,7 @@
 """Beyond the paper: the lasso start against the ℓ1 learners."""
 
 from importlib.util import find_spec
+from itertools import compress
 
 import blotless
 from paper.lab import Lab, MissingInput
@@ -15,6 +16,7 @@ SETTINGS = [
     Setting(500, snr=15),
 ]
 FINISHERS = ["BLOTLESS", "MOD", "K-SVD"]
+N_PILOTS = 3
 
 
 def error_from_lasso(setting: list, method: str, seed: int) -> float:
@@ -28,6 +30,15 @@ def error_of_rival(setting: list, rival: str, penalty: float, seed: int) -> floa
     return blotless.recovery_error(RIVALS[rival][0](samples, len(truth), penalty, seed), truth)
 
 
+def at_best_penalty(lab: Lab, setting: Setting, rival: str, n_trials: int) -> str:
+    """Try every penalty on the first trials, and those within twice the best error on all."""
+    cases = [{"setting": setting, "rival": rival, "penalty": p} for p in RIVALS[rival][1]]
+    pilots = lab.run(error_of_rival, cases, min(N_PILOTS, n_trials)).mean(axis=1)
+    cases = list(compress(cases, pilots <= 2 * pilots.min()))
+    errors = lab.run(error_of_rival, cases, n_trials).mean(axis=1)
+    return f"{errors.min():#.2g} (λ = {cases[errors.argmin()]['penalty']})"
+
+
 def lasso(lab: Lab) -> list[str]:
     """Not in the paper: init="lasso" against SPAMS and scikit-learn."""
     if not (find_spec("spams") and find_spec("sklearn")):
@@ -36,9 +47,6 @@ def lasso(lab: Lab) -> list[str]:
     for setting in [setting.fitted_to(lab) for setting in lab.pick(SETTINGS, SETTINGS[:1])]:
         cases = [{"setting": setting} | LEARNERS[name] for name in FINISHERS]
         rows.append([setting, *lab.run(error_from_lasso, cases, n_trials).mean(axis=1)])
-        for rival, (_, penalties) in RIVALS.items():
-            cases = [{"setting": setting, "rival": rival, "penalty": p} for p in penalties]
-            errors = lab.run(error_of_rival, cases, n_trials).mean(axis=1)
-            rows[-1].append(f"{errors.min():#.2g} (λ = {penalties[errors.argmin()]})")
+        rows[-1] += [at_best_penalty(lab, setting, rival, n_trials) for rival in RIVALS]
     header = ["Setting", *(f"Lasso, then {name}" for name in FINISHERS), *RIVALS]
     return [f"{n_trials} trials.", "", *table(header, rows)]

@@ -12,7 +12,8 @@ SETTINGS = [
     Setting(500, snr=15),
     Setting(700, n_atoms=128, snr=15),
 ]
-RECOVERED = 0.05  # The mean error that counts as recovery; the paper names none.
+# The mean error that counts as recovery. The paper names none, and all methods level off near 0.05.
+RECOVERED = 0.1
 RUNG = 1.25  # The ratio between one number of samples and the next.
 MAX_RUNGS = 6
 
