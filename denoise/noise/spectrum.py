@@ -13,7 +13,7 @@ FEWEST = 12  # Blocks. With fewer, the smallest blocks are tried, and only for w
 # Bands of frequency, where 1 is the highest along an axis. COARSE, MIDDLE and FINE are octaves.
 EDGES = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 2]
 COARSE, MIDDLE, FINE, FINER, FINEST = range(5)
-SUREST, FLAT, HALF = 0.03, 0.2, 0.5  # Shares of the blocks, flattest first.
+SUREST, FLAT, HALF, MOST = 0.03, 0.2, 0.5, 0.95  # Shares of the blocks, flattest first.
 WHITE = 1.2  # A spectrum that falls by less than this from FINER to FINEST counts as flat.
 DOUBT = 0.0012  # Blocks that are a third uneven may lose about 1% of the range. See _belief.
 # What a band's level counts for at half and at quarter size. Halving an image halves the deviation
@@ -41,7 +41,7 @@ def measure_levels(windows: list[Window]) -> tuple[Array, float]:
     # Noise that never dips three deviations is that of rare photons. Its flattest blocks are the
     # ones that caught none, and are too calm.
     darkest, median = np.quantile(finite_values(windows), [0.001, 0.5])
-    white = (half if median - darkest < 2.8 * flat[FINEST, 0] else flat)[FINEST]
+    white = (bands(MOST) if median - darkest < 2.8 * flat[FINEST, 0] else flat)[FINEST]
     if size < SIZE or is_white.all():
         return white[None], float(np.sqrt(np.mean(white**2)))
 
@@ -96,9 +96,9 @@ def _belief(surest: Array, flat: Array, span: float, n_blocks: int) -> float:
     """
     chance = 0.07 + 3 / n_blocks**0.5  # How far the two differ on pure noise.
     unevenness = max(flat[FINE] / surest[FINE] - 1 - chance, 1e-6)
-    # Nor is it a floor if even the flattest blocks show much more picture than noise.
-    unevenness += max(surest[MIDDLE] / _without_picture(surest)[MIDDLE] - 1.2 - chance, 0)
-    unevenness *= 1 + 10 * surest[FINE] / span
+    # Strong noise would also hide the picture in the flattest blocks, at least down to MIDDLE.
+    picture = max(surest[MIDDLE] / _without_picture(surest)[MIDDLE] - 1.2 - chance, 0)
+    unevenness += (unevenness + picture) * 10 * surest[FINE] / span
     near_white = surest[FINEST] ** 3 / surest[FINER] ** 2  # Pictures are never white.
     most = max(DOUBT * span / unevenness**2, near_white)
     return float(min(1, most / min(flat[FINE], 1.5 * surest[FINE])))
