@@ -21,7 +21,7 @@ from denoise.settings import Settings
 
 Limits = tuple[float, float]
 MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
-OMP_ON_SCALES = 0.75  # OMP drops as much energy as the noise has; a scale has only part.
+OMP_ON_SCALES = 0.7  # OMP drops as much energy as the noise has; a scale has only part.
 
 
 @dataclass(frozen=True)

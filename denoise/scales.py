@@ -1,6 +1,7 @@
 """A pyramid for correlated noise, which is nearly white within each octave."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,8 @@ def halve(image: Pixels) -> Pixels:
     for _ in range(2):
         padded = np.pad(image, ((5, 5), (0, 0), (0, 0)), "symmetric")
         length = len(image) // 2 * 2
-        image = sum(w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS)).swapaxes(0, 1)
+        terms = (w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS))
+        image = reduce(np.add, terms).swapaxes(0, 1)
     return image
 
 
@@ -34,7 +36,7 @@ def double(image: Pixels) -> Pixels:
     return image
 
 
-def trim(image: Pixels, margin: int) -> Pixels:
+def trim(image: NDArray, margin: int) -> NDArray:
     """Cut a margin from all four sides."""
     return image[margin : image.shape[0] - margin, margin : image.shape[1] - margin]
 

@@ -12,15 +12,15 @@ from pathlib import Path
 
 import numpy as np
 import skimage.data
-from benchmarks.common import BUILD, load
 from PIL import Image
-from textures import dead_leaves
 from tqdm import tqdm
 
+from benchmarks.common import BUILD, load
 from denoise.dictionary import BUILTIN_FILES
 from denoise.learning import Recipe, learn_from_planes
 from denoise.tuning.crops import Crops
 from denoise.tuning.training import Schedule, tune
+from textures import dead_leaves
 
 PACKAGE = Path(__file__).parents[1] / "denoise" / "dictionaries"
 # Public domain or CC0. The demo scores on other images of scikit-image's.

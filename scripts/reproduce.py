@@ -8,10 +8,9 @@ import argparse
 import sys
 from pathlib import Path
 
+from denoise.tiles import usable_cores
 from paper import exact, faces, lasso, learning, updates
 from paper.lab import Lab, MissingInput
-
-from denoise.tiles import usable_cores
 
 EXPERIMENTS = {
     experiment.__name__: experiment

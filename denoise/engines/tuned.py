@@ -25,7 +25,7 @@ Array = NDArray[np.float32]
 
 STRIDE = 2  # Between patches, in training and by default.
 SQUASH = 0.15  # Strengths level off at 1 / SQUASH deviations, so edges do not swamp the gates.
-MARGIN = 16  # Pixels further away than this change the result by a few thousandths of σ.
+MARGIN = 16  # Pixels further away than this change the result by under σ / 100 on average.
 FAST_SHARED = 2  # The fast setting runs this many passes, then the last one, which is its alone.
 CELL, MOST_ENERGY = 8, 1.7  # The mean square of 8 × 8 values of unit noise is all but never more.
 BLOCK = 128  # Patches at a time, so that all the work stays in the processor's cache.
@@ -63,7 +63,7 @@ def denoise_tile(tile: Array, passes: list[Pass], *, stride: int = STRIDE) -> Ar
     # Where more is removed than noise could be, the change fades out.
     energy = np.pad(change**2, [(0, -length % CELL) for length in tile.shape[:2]] + [(0, 0)])
     for _ in range(2):
-        energy = sum(energy[k::CELL] for k in range(CELL)).swapaxes(0, 1) / CELL
+        energy = energy.reshape(-1, CELL, *energy.shape[1:]).mean(axis=1).swapaxes(0, 1)
     trust = MOST_ENERGY / np.maximum(energy, MOST_ENERGY)
     return tile + change * trust.repeat(CELL, 0).repeat(CELL, 1)[: tile.shape[0], : tile.shape[1]]
 

@@ -48,7 +48,7 @@ def inverse_bias(windows: list[Window], noise: NoiseModel) -> Array:
         # Detail opens a gap too, but survives denoising. Noise has a variance of 1 here, or that
         # of the high frequencies where rare photons make it larger.
         spectrum = power[members].mean(axis=0)
-        return min(1, max(1, spectrum[HIGH].mean()) / spectrum[1:].mean())
+        return min(1, max(1, spectrum[HIGH].mean()) / max(1, spectrum[1:].mean()))
 
     rows = [(means[b].mean(), gaps[b].mean() * noise_share(b)) for b in _bins(means)]
     # Nothing averages to the darkest or brightest value but that value itself.

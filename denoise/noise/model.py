@@ -25,10 +25,10 @@ class NoiseModel:
     """
 
     sigma: float
-    brightness: NDArray[np.float64]
-    deviation: NDArray[np.float64]
-    bias: NDArray[np.float64]
-    levels: NDArray[np.float64]
+    brightness: NDArray[np.floating]
+    deviation: NDArray[np.floating]
+    bias: NDArray[np.floating]
+    levels: NDArray[np.floating]
 
     def describe(self) -> str:
         """Say in one line of plain words what the noise is like."""

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from denoise.noise.model import NoiseModel
 
-Values = NDArray[np.float64]
+Values = NDArray[np.floating]
 
 # In float32, a value this many deviations from the rest is rounded by a tenth of a deviation.
 # Anything further out, such as a no-data value of -1e38, is passed through untouched.
@@ -28,7 +28,7 @@ class Stabiliser:
         self.stabilised = np.array([-REACH, *inner, inner[-1] + REACH])
         self.means = self.values + np.pad(noise.bias, 1)
 
-    def forward(self, pixels: Values) -> Values:
+    def forward(self, pixels: Values) -> NDArray[np.float64]:
         """Stabilise. Pixels that are not finite, or out of reach, become NaN."""
         return np.interp(pixels, self.values, self.stabilised, left=np.nan, right=np.nan)
 
@@ -36,6 +36,6 @@ class Stabiliser:
         """Undo `forward`."""
         return np.interp(stabilised, self.stabilised, self.values)
 
-    def change(self, stabilised: Values, step: NDArray[np.floating]) -> Values:
+    def change(self, stabilised: Values, step: Values) -> NDArray[np.float64]:
         """Turn a step from noisy values to their means back into the file's units, without bias."""
         return np.interp(stabilised + step, self.stabilised, self.means) - self.inverse(stabilised)

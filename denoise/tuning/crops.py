@@ -36,14 +36,14 @@ class Crops:
         return clean, clean + rng.standard_normal(clean.shape, np.float32), weights
 
     def _crop(self, rng: np.random.Generator) -> Plane:
-        plane = self.planes[rng.integers(len(self.planes))]
+        plane = self.planes[int(rng.integers(len(self.planes)))]
         y, x = (rng.integers(max(length - SIDE, 0) + 1) for length in plane.shape[:2])
         crop = plane[y : y + SIDE, x : x + SIDE, :]
         crop = np.pad(crop, [(0, SIDE - n) for n in crop.shape[:2]] + [(0, 0)], "symmetric")
         crop = crop[:, :: rng.choice([1, -1])] - crop.mean(axis=(0, 1))
         if not self.augment:
             return to_opponent(crop)
-        crop = np.rot90(crop, rng.integers(4)) * rng.choice([1, 1, -1])
+        crop = np.rot90(crop, int(rng.integers(4))) * rng.choice([1, 1, -1])
         if crop.shape[2] == 1:
             return crop
         crop = to_opponent(crop[..., rng.permutation(3)] if rng.random() < 0.3 else crop)

@@ -23,15 +23,16 @@ def threshold_passes(
         pull = codes * (abs(codes) > 1) @ samples / len(samples)
         frame = _tighten(np.vstack([constants, pull + 1e-6 * frame[channels:]]))
     norms = np.maximum(np.linalg.norm(frame, axis=1, keepdims=True), 1e-3)
-    tuning = {}
+    tuning: dict[str, NDArray[np.float32]] = {}
     for k in range(n_passes + 1):
         # The first pass judges noisy codes, and cuts near 2.5 deviations. Later ones judge
         # cleaned codes, and cut near 0.5.
         slope, threshold = (0.75, 2.0) if k == 0 else (1.5, 0.5)
         bias = np.full((len(frame), 1), -slope * threshold)
         bias[:channels] = 2  # Patch means are kept.
-        weights = Pass(frame / norms, slope * np.eye(len(frame)), bias, (frame * norms).T)
-        tuning |= {f"{name}{k}": w.astype(np.float32) for name, w in weights._asdict().items()}
+        weights = (frame / norms, slope * np.eye(len(frame)), bias, (frame * norms).T)
+        named = zip(Pass._fields, weights, strict=True)
+        tuning |= {f"{name}{k}": w.astype(np.float32) for name, w in named}
     return tuning
 
 

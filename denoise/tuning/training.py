@@ -85,8 +85,8 @@ def tune(
             saved = time.monotonic()
         progress(step + 1)
     tuning = {name: np.asarray(matrix) for name, matrix in state[0].items()}
-    record = {"steps": schedule.steps, "rate": schedule.rate, "batch": schedule.batch}
-    record |= {"seed": schedule.seed, "sigmas": list(SIGMAS), "version": version("blotless")}
+    record = {name: getattr(schedule, name) for name in ("steps", "rate", "batch", "seed")}
+    record |= {"sigmas": list(SIGMAS), "version": version("blotless")}
     recipe = dictionary.recipe | {"tuning": [*dictionary.recipe.get("tuning", []), record]}
     return Dictionary(dictionary.atoms, recipe, tuning)
 
@@ -121,7 +121,7 @@ def _step(
 def _fingerprint(start: dict[str, Any], crops: Crops, schedule: Schedule) -> str:
     digest = hashlib.sha256(repr((asdict(schedule), SIGMAS, crops.augment)).encode())
     for array in [*start.values(), *crops.planes]:
-        digest.update(np.ascontiguousarray(array))
+        digest.update(array.tobytes())
     return digest.hexdigest()
 
 

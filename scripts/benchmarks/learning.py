@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from benchmarks.common import table
-from paper.rivals import RIVALS
 from threadpoolctl import threadpool_limits
 
 import blotless
+from benchmarks.common import table
 from blotless.updates.itertls import CODE_WEIGHT
+from paper.rivals import RIVALS
 
 SIZE, SPARSITY, N_STEPS = 64, 5, 20
 PENALTY = 0.05

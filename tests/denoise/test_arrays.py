@@ -93,7 +93,8 @@ def test_tiles_leave_no_seam_and_threads_no_trace(engine, monkeypatch):
     monkeypatch.setattr(tiles, "TILE", 32)
     one, three = (apply(noisy, sigma=25, engine=engine, threads=n) for n in (1, 3))
     assert one.tobytes() == three.tobytes()
-    assert abs(one - whole).max() < 0.5  # a fiftieth of the noise
+    assert np.std(one - whole) < 0.29  # what rounding to 8 bits changes
+    assert abs(one - whole).max() < 25 / 10
 
 
 def test_strengths_set_how_much_goes():

@@ -33,6 +33,13 @@ def test_white_noise_is_found_white_and_at_its_level(clean, sigma):
     assert json.loads(json.dumps(model.to_dict()))["description"].startswith("white noise, σ = ")
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_white_noise_is_found_on_a_small_picture_full_of_fur(seed):
+    fur = pictures.chelsea()[50:178, 100:228]
+    image = fur + np.random.default_rng(seed).normal(0, 20, fur.shape)
+    assert denoise.estimate_noise(image, channel_axis=-1).sigma == pytest.approx(20, rel=0.1)
+
+
 def test_photon_noise_is_found_to_grow_with_brightness():
     model = denoise.estimate_noise(3.0 * np.random.default_rng(0).poisson(RAMP / 3))
     brightness = np.array([30, 100, 180])

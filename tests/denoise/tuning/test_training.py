@@ -32,9 +32,10 @@ def stop_at_70(done):
         raise KeyboardInterrupt
 
 
-def test_tuning_beats_omp_on_another_image_and_keeps_the_atoms(plain, tuned):
+def test_tuning_gains_on_another_image_and_keeps_the_atoms(plain, tuned, tmp_path):
+    start = training.tune(plain, Crops(PLANES), replace(SCHEDULE, steps=0), tmp_path / "c", print)
     other = [data.coins()[..., None].astype("f4")]
-    assert held_out.score(tuned, other) > held_out.score(plain, other)
+    assert held_out.score(tuned, other) > held_out.score(start, other) + 0.3
     np.testing.assert_array_equal(tuned.atoms, plain.atoms)
     assert tuned.recipe["tuning"][0]["steps"] == 300
 
