@@ -13,7 +13,6 @@ from benchmarks.common import data_folder, mean_psnr, ours, table, with_noise
 from benchmarks.process import DENOISE, seconds
 
 SIGMAS = (10, 20, 30)
-STEPS = 3000
 
 
 def measure() -> list[str]:
@@ -31,7 +30,7 @@ def measure() -> list[str]:
         folder.mkdir()
         for index, face in enumerate(faces.images[faces.subjects <= 30]):
             Image.fromarray(face).save(folder / f"{index}.pgm")
-        tune = ["tune", "--steps", STEPS, "--dictionary"]
+        tune = ["tune", "--dictionary"]
         for name, arguments, output in [
             ("`learn`", ["learn"], learned),
             ("`tune`, from the built-in", [*tune, "builtin"], tuned),
