@@ -13,8 +13,10 @@ from benchmarks.process import DENOISE, seconds
 
 def measure() -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
-        small, large, faces = (Path(scratch, name) for name in ("small.tif", "large.tif", "faces"))
+        small, medium, large = (Path(scratch, f"{n}.tif") for n in ("small", "medium", "large"))
+        faces = Path(scratch, "faces")
         tifffile.imwrite(small, camera_mosaic(1265, 1897))
+        tifffile.imwrite(medium, camera_mosaic(2000, 3000))
         tifffile.imwrite(large, camera_mosaic(4000, 6000))
         with zipfile.ZipFile(data_folder() / "orl" / "att_faces.zip") as archive:
             archive.extractall(faces)
@@ -26,11 +28,10 @@ def measure() -> list[str]:
 
         one_face = apply(face, 2, repeats=5)
         imports = seconds(sys.executable, "-c", "import numba, scipy.linalg", repeats=5)
-        on_two = apply(large, 2)
         pairs = {
-            "24 MP of 16-bit RGB: one thread, two threads": (apply(large, 1), on_two),
-            "400 ORL faces: one thread, two threads": (apply(faces, 1, 2), apply(faces, 2, 2)),
-            "Two threads: 24 MP, 2.4 MP": (on_two, apply(small, 2, 2)),
+            "6 MP of 16-bit RGB: one thread, two threads": (apply(medium, 1), apply(medium, 2)),
+            "400 ORL faces: one thread, two threads": (apply(faces, 1), apply(faces, 2)),
+            "Two threads: 24 MP, 2.4 MP": (apply(large, 2), apply(small, 2)),
             "One ORL face, `import numba, scipy.linalg`": (one_face, imports),
         }
     rows = [[name, first, second, first / second] for name, (first, second) in pairs.items()]
