@@ -102,14 +102,14 @@ def test_the_planes_of_a_stack_share_one_estimate():
     assert np.std(result[1] - plane * 3) < 15  # An estimate of its own would remove about 30.
 
 
-@pytest.mark.parametrize(("folder", "floor"), [("camera", 38.4), ("microscopy", 33.0)])
+@pytest.mark.parametrize(("folder", "floor"), [("camera", 38.8), ("microscopy", 33.0)])
 def test_every_real_image_gains_and_keeps_its_brightness(data, folder, floor):
     scores = []
     for path in sorted((data / folder / "noisy").iterdir()):
         image, clean = (
             np.atleast_3d(imread(p)) for p in (path, data / folder / "clean" / path.name)
         )
-        result = denoise.apply(image, channel_axis=-1, fast=True)
+        result = denoise.apply(image, channel_axis=-1)
         scores.append(psnr(clean, result))
         assert scores[-1] > psnr(clean, image)
         assert result.mean() == pytest.approx(image.mean(), rel=0.01)
