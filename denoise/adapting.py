@@ -7,7 +7,7 @@ import blotless
 from denoise.dictionary import Dictionary
 from denoise.engines import atoms_for
 from denoise.engines.omp import tolerance
-from denoise.patches import sample_patches, without_means
+from denoise.patches import as_atoms, sample_patches
 
 N_PATCHES = 40_000
 N_ITER = 10
@@ -30,6 +30,5 @@ def adapt(dictionary: Dictionary, tiles: list[NDArray[np.float32]]) -> Dictionar
     result = blotless.learn(
         samples, len(atoms), init=start, n_iter=N_ITER, tolerance=enough, max_coherence=0.99
     )
-    learned = without_means(result.atoms.reshape(atoms.shape))
-    learned /= np.sqrt(np.square(learned).sum(axis=(1, 2, 3), keepdims=True))
+    learned = as_atoms(result.atoms.reshape(atoms.shape))
     return Dictionary(learned, dictionary.recipe, name=f"{dictionary.name}, adapted")

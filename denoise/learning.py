@@ -12,7 +12,7 @@ import blotless
 from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
-from denoise.patches import sample_patches, without_means
+from denoise.patches import as_atoms, sample_patches
 from denoise.training_set import Plane, Source, training_planes
 
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
@@ -136,8 +136,7 @@ def learn_from_planes(
         callback=(lambda *_: progress(1)) if progress else None,
     )
     # Atoms that still have some of a random start in them are not mean-free.
-    atoms = without_means(result.atoms.reshape(-1, *patches.shape[1:]))
-    atoms /= np.sqrt(np.square(atoms).sum(axis=(1, 2, 3), keepdims=True))
+    atoms = as_atoms(result.atoms.reshape(-1, *patches.shape[1:]))
     record = asdict(recipe) | {"patch_size": size, "n_patches": len(patches)}
     record = {name: np.asarray(value).item() for name, value in record.items()}  # for JSON
     return Dictionary(atoms, record | {"version": version("blotless")})

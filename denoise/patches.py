@@ -39,3 +39,9 @@ def sample_patches(
 def without_means(patches: NDArray[np.floating]) -> NDArray[np.float32]:
     """Remove each channel's mean from (n, size, size, C) patches; flat ones become exactly 0."""
     return (patches - patches.mean(axis=(1, 2), keepdims=True, dtype=np.float64)).astype("f4")
+
+
+def as_atoms(patches: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Make (n, size, size, C) patches mean-free and of unit norm, as a Dictionary holds them."""
+    atoms = without_means(patches)
+    return atoms / np.sqrt(np.square(atoms).sum(axis=(1, 2, 3), keepdims=True))
