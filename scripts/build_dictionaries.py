@@ -3,10 +3,12 @@
     DENOISE_DATA=data python scripts/build_dictionaries.py grey
     DENOISE_DATA=data python scripts/build_dictionaries.py colour
 
-Each takes about 40 minutes on one core, and resumes if it is stopped.
+Grey takes a little over two hours on one core and colour about 80 minutes. A run that is stopped
+resumes from what it left in build/.
 """
 
 import argparse
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +18,8 @@ from PIL import Image
 from tqdm import tqdm
 
 from benchmarks.common import BUILD, load
-from denoise.dictionary import BUILTIN_FILES
+from denoise.dictionary import BUILTIN_FILES, Dictionary
+from denoise.engines.tuned import FAST_SHARED, passes
 from denoise.learning import Recipe, learn_from_planes
 from denoise.tuning.crops import Crops
 from denoise.tuning.training import Schedule, tune
@@ -33,9 +36,16 @@ RECIPES = {
     1: Recipe(n_atoms=256, n_patches=60_000, n_iter=20),
     3: Recipe(n_atoms=320, n_patches=60_000, n_iter=20),
 }
-SCHEDULES = {
-    1: Schedule(steps=32_000, rate=2e-3, batch=4, n_passes=8, width=80),
-    3: Schedule(steps=17_000, rate=2.5e-3, batch=3, n_passes=6, width=112),
+# Fewer passes train faster, so the last ones join in a second stage.
+STAGES = {
+    1: [
+        Schedule(steps=32_000, rate=2e-3, batch=4, n_passes=8, width=80),
+        Schedule(steps=42_000, rate=1.4e-3, batch=5, n_passes=10, width=80, seed=1),
+    ],
+    3: [
+        Schedule(steps=17_000, rate=2.5e-3, batch=3, n_passes=6, width=112),
+        Schedule(steps=22_000, rate=1.7e-3, batch=4, n_passes=7, width=112, seed=1),
+    ],
 }
 
 
@@ -56,20 +66,45 @@ def training_images(channels: int) -> tuple[list[np.ndarray], list[np.ndarray]]:
     return [image @ luma for image in photographs], [image @ luma for image in textures]
 
 
-def build(channels: int) -> None:
-    photographs, textures = training_images(channels)
+def deepen(dictionary: Dictionary, n_passes: int) -> Dictionary:
+    """Split evenly spaced passes into two of half the effect, until there are `n_passes`."""
+    found, finish = passes(dictionary), passes(dictionary, fast=True)[-1]
+    places = np.linspace(FAST_SHARED, len(found), n_passes - len(found) + 2, dtype=int)[1:-1]
+    for k in reversed(places):
+        found[k : k + 1] = [found[k]._replace(synthesis=found[k].synthesis / 2)] * 2
+    tuning = {
+        f"{name}{k}": matrix.copy()
+        for k, weights in enumerate([*found, finish])
+        for name, matrix in weights._asdict().items()
+    }
+    return replace(dictionary, tuning=tuning)
+
+
+def learned(photographs: list[np.ndarray], channels: int) -> Dictionary:
     plain = learn_from_planes(photographs, RECIPES[channels])
     sources = f"GB82 (CC0); scikit-image's {', '.join(BUNDLED)}; synthetic textures for tuning"
-    plain = replace(plain, recipe=plain.recipe | {"images": sources})
+    return replace(plain, recipe=plain.recipe | {"images": sources})
 
+
+def run_stage(start: Dictionary, crops: Crops, schedule: Schedule, output: Path) -> None:
+    checkpoint = output.with_suffix(".checkpoint")
+    with tqdm(total=schedule.steps, mininterval=10) as bar:
+        tune(start, crops, schedule, checkpoint, lambda n: bar.update(n - bar.n)).save(output)
+    checkpoint.unlink(missing_ok=True)
+
+
+def build(channels: int) -> None:
+    photographs, textures = training_images(channels)
     repeats = round(len(textures) / len(photographs) * (1 - TEXTURE_SHARE) / TEXTURE_SHARE)
     crops = Crops(photographs * repeats + textures, augment=True)
-    checkpoint = BUILD.parent / f"{BUILTIN_FILES[channels]}.checkpoint"
-    checkpoint.parent.mkdir(exist_ok=True)
-    with tqdm(total=SCHEDULES[channels].steps, mininterval=10) as bar:
-        tuned = tune(plain, crops, SCHEDULES[channels], checkpoint, lambda n: bar.update(n - bar.n))
-    tuned.save(PACKAGE / BUILTIN_FILES[channels], overwrite=True)
-    checkpoint.unlink(missing_ok=True)
+    name, (first, second) = BUILTIN_FILES[channels], STAGES[channels]
+    shallow, deep = (BUILD.parent / f"{stage}-{name}" for stage in ("shallow", "deep"))
+    BUILD.parent.mkdir(exist_ok=True)
+    if not shallow.exists():
+        run_stage(learned(photographs, channels), crops, first, shallow)
+    run_stage(deepen(Dictionary.load(shallow), second.n_passes), crops, second, deep)
+    shutil.move(deep, PACKAGE / name)
+    shallow.unlink()
 
 
 if __name__ == "__main__":
