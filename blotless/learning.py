@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
+from blotless.blas import single_threaded_blas
 from blotless.checks import as_matrix, check_count, check_number
 from blotless.coding.omp import check_stopping_rule, code_greedily
 from blotless.coding.threshold import FallingThreshold
@@ -107,7 +107,7 @@ def learn(
         init = "lasso" if isinstance(code, FallingThreshold) else "data"
 
     history = np.empty(n_iter)
-    with threadpool_limits(1, user_api="blas"):
+    with single_threaded_blas():
         update = choose_update(method, samples, block_size, n_steps)
         atoms = first_atoms(init, samples, n_atoms, np.random.default_rng(seed))
         for iteration in range(n_iter):

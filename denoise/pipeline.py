@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from blotless.blas import single_threaded_blas
 from denoise import tiles
 from denoise.colour import from_opponent, to_opponent
 from denoise.dictionary import Dictionary
@@ -21,7 +22,6 @@ from denoise.settings import Settings
 
 Limits = tuple[float, float]
 MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
-OMP_ON_SCALES = 0.7  # OMP drops as much energy as the noise has; a scale has only part.
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,7 @@ class Plan:
         rows, columns = core or (slice(0, plane.shape[0]), slice(0, plane.shape[1]))
         result = plane[rows, columns].copy()
 
+        @single_threaded_blas()
         def work(box: tiles.Box) -> None:
             if not self.amounts.any():
                 return
@@ -120,8 +121,8 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
         dictionary = adapt(dictionary, noisy)
     contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
     engine = settings.engine_for(dictionary, channels, contrast)
-    if engine.name == "omp" and len(levels) > 1:
-        levels *= OMP_ON_SCALES
+    if len(levels) > 1:
+        levels *= engine.on_scales
     return Plan(noise, stabiliser, dictionary, levels, amounts, engine)
 
 

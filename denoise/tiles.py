@@ -2,17 +2,14 @@
 
 import math
 import os
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 # Margins add about a tenth to a tile of this side, and one takes well under a second, so Ctrl-C
 # answers promptly. The grid never depends on the thread count, so neither do the output's bytes.
@@ -43,18 +40,17 @@ def window(plane: NDArray[Any], box: Box, margin: int, multiple: int) -> NDArray
 
 def for_each(work: Callable[[Box], None], boxes: Sequence[Box], threads: int) -> Iterator[Box]:
     """Do the work on every tile, and yield each when it is done."""
-    with single_threaded_blas():
-        if threads == 1 or len(boxes) == 1:
-            for box in boxes:
-                work(box)
-                yield box
-            return
-        pool = ThreadPoolExecutor(threads)
-        try:
-            for box, _ in zip(boxes, pool.map(work, boxes), strict=True):
-                yield box
-        finally:
-            pool.shutdown(cancel_futures=True)
+    if threads == 1 or len(boxes) == 1:
+        for box in boxes:
+            work(box)
+            yield box
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for box, _ in zip(boxes, pool.map(work, boxes), strict=True):
+            yield box
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def usable_cores() -> int:
@@ -67,35 +63,3 @@ def usable_cores() -> int:
             if quota > 0:
                 return min(cores or 1, math.ceil(quota / period))
     return cores or 1
-
-
-class _BlasLimit:
-    """BLAS's thread count belongs to the process: the first caller sets it, the last restores."""
-
-    def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.callers = 0
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if not self.callers:
-                self.limit = _libraries().limit(limits=1, user_api="blas")
-            self.callers += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.callers -= 1
-                if not self.callers:
-                    self.limit.restore_original_limits()
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  Numba calls SciPy's BLAS, which must be loaded to be found.
-
-    return ThreadpoolController()
-
-
-single_threaded_blas = _BlasLimit()

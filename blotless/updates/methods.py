@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
+from blotless.blas import single_threaded_blas
 from blotless.checks import as_atoms, as_matrix, as_support, check_count
 from blotless.coding.ridge import code_on_support
 from blotless.matrices import Matrix, squared_norms, unit_rows
@@ -64,7 +64,7 @@ def update(
     """
     samples = as_matrix("samples", samples)
     support = as_support(support, (len(samples), None))
-    with threadpool_limits(1, user_api="blas"):
+    with single_threaded_blas():
         refit = choose_update(method, samples, block_size, n_steps)
         if atoms is None:
             atoms, _ = exact_update(samples, support)

@@ -16,6 +16,7 @@ Tile = NDArray[np.float32]
 # Elad and Aharon give the noisy pixel a weight of 30 / σ, with σ on a 0-255 scale.
 BLEND = 30 / 255
 FAST_OMP_STRIDE = 3
+OMP_ON_SCALES = 0.7  # OMP drops as much energy as the noise has; a scale has only part.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Engine:
     margin: int  # Pixels at a tile's border that come out wrong.
     size: int
     stride: int
+    on_scales: float = 1.0  # The share of the noise to assume at each scale of a pyramid.
 
     def __call__(self, tile: Tile) -> Tile:
         """Denoise an (H, W, C) tile, whether or not C is the dictionary's number of channels."""
@@ -68,7 +70,8 @@ def choose_engine(
     )
     atoms = atoms_for(dictionary, channels)
     denoise_tile = partial(omp.denoise_tile, atoms=atoms, stride=stride, blend=BLEND * contrast)
-    return Engine(name, denoise_tile, atoms.shape[3], 2 * math.ceil(size / 2), size, stride)
+    margin = 2 * math.ceil(size / 2)
+    return Engine(name, denoise_tile, atoms.shape[3], margin, size, stride, OMP_ON_SCALES)
 
 
 def _checked(stride: int, longest: int, reason: str) -> int:

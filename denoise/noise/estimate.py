@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from blotless.blas import single_threaded_blas
 from denoise.noise.brightness import deviation_curve, inverse_bias
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, finite_values, sample_windows
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
-from denoise.tiles import single_threaded_blas
 
 
 def estimate(planes: Sequence[Any]) -> NoiseModel:
@@ -31,7 +31,8 @@ def estimate_from(windows: list[Window]) -> NoiseModel:
     if curve := deviation_curve(scaled):
         brightness, deviation = Stabiliser(rough).inverse(curve[0]), curve[1] * rough.sigma
         shape = replace(rough, brightness=brightness, deviation=deviation, bias=0 * brightness)
-    levels, total = measure_levels([Stabiliser(shape).forward(window) for window in windows])
+        scaled = [Stabiliser(shape).forward(window) for window in windows]
+    levels, total = measure_levels(scaled)
     if total < 1e-5:
         return white(windows, 0.0)
     deviation = shape.deviation * total
