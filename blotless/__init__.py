@@ -1,18 +1,18 @@
 """Dictionary learning on matrices. Samples and atoms are rows, as in scikit-learn."""
 
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from blotless.bounds import necessary_conditions, sample_bounds
-from blotless.coding.omp import omp
-from blotless.learning import Result, learn
-from blotless.metrics import recovery_error
-from blotless.synthetic import planted_problem
-from blotless.updates.exact import exact_update
-from blotless.updates.methods import update
+import lazy_loader
 
 if TYPE_CHECKING:
+    from blotless.bounds import necessary_conditions, sample_bounds
+    from blotless.coding.omp import omp
     from blotless.estimator import DictionaryLearner as DictionaryLearner
+    from blotless.learning import Result, learn
+    from blotless.metrics import recovery_error
+    from blotless.synthetic import planted_problem
+    from blotless.updates.exact import exact_update
+    from blotless.updates.methods import update
 
 __version__ = "0.1.0"
 # DictionaryLearner is public too, but listed here it would make `import *` need scikit-learn.
@@ -28,12 +28,21 @@ __all__ = [
     "update",
 ]
 
+# Names load on first use, so that denoising does not wait for the learners.
+__getattr__, _, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "bounds": ["necessary_conditions", "sample_bounds"],
+        "coding.omp": ["omp"],
+        "estimator": ["DictionaryLearner"],
+        "learning": ["Result", "learn"],
+        "metrics": ["recovery_error"],
+        "synthetic": ["planted_problem"],
+        "updates.exact": ["exact_update"],
+        "updates.methods": ["update"],
+    },
+)
 
-def __getattr__(name: str) -> type:
-    if name != "DictionaryLearner":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if find_spec("sklearn") is None:
-        raise ImportError("DictionaryLearner needs scikit-learn: pip install scikit-learn")
-    from blotless.estimator import DictionaryLearner
 
-    return DictionaryLearner
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

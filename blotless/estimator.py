@@ -4,9 +4,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
 
 from blotless.checks import as_matrix, check_count
 from blotless.coding.omp import omp
@@ -14,6 +11,13 @@ from blotless.coding.threshold import code_above
 from blotless.learning import learn
 from blotless.matrices import Matrix
 from blotless.updates.methods import CustomUpdate
+
+try:
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.utils import check_random_state
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError("DictionaryLearner needs scikit-learn: pip install scikit-learn") from error
 
 
 class DictionaryLearner(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -1,6 +1,22 @@
-"""`python -m denoise` is the `denoise` command."""
+"""The `denoise` command as a process of its own, also started by `python -m denoise`."""
 
-from denoise.cli import main
+import atexit
+import gc
+import os
+
+
+def run() -> None:
+    """Make the settings that only the owner of a process may, and run the command."""
+    # We never use its threads, which would otherwise start and spin on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching Numba's many objects for garbage took a third of a short run, mostly on leaving.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+    from denoise.cli import main
+
+    main()
+
 
 if __name__ == "__main__":
-    main()
+    run()

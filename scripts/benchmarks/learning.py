@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import blotless
 from benchmarks.common import table
+from blotless.synthetic import Problem
 from blotless.updates.itertls import CODE_WEIGHT
 from paper.rivals import RIVALS
 
@@ -25,7 +26,7 @@ def measure() -> list[str]:
         return [*against_twin(), "", *against_samples(), "", *against_peers()]
 
 
-def planted(n_samples: int, seed: int = 0) -> blotless.synthetic.Problem:
+def planted(n_samples: int, seed: int = 0) -> Problem:
     return blotless.planted_problem(n_samples, SIZE, SIZE, SPARSITY / SIZE, seed=seed)
 
 
