@@ -55,7 +55,7 @@ def apply(
     adapt : bool
         Learn the atoms further on the noisy image itself, and use the "omp" engine.
     fast : bool
-        Use a longer stride.
+        Trade a little quality for speed: fewer passes if tuned, else a longer stride.
 
     Returns
     -------

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.batch.jobs import Job
-from denoise.batch.preview import Middle
 from denoise.batch.threads import Budget, map_ahead
 from denoise.errors import DenoiseError
 from denoise.io.convert import convert
@@ -21,6 +20,7 @@ from denoise.io.image import Image, Stream
 from denoise.io.limits import MAX_PIXELS, check_pixels, count_pixels
 from denoise.noise.model import NoiseModel
 from denoise.pipeline import Plan, plan
+from denoise.report.middle import MAX_SIDE, middle
 from denoise.settings import Settings
 
 Progress = Callable[[float], object]
@@ -47,7 +47,8 @@ class Outcome:
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     error: str | None = None
-    preview: tuple[Any, Any] | None = None  # the `Middle` of one plane, before and after
+    preview: tuple[NDArray, NDArray] | None = None  # the middle of one plane, before and after
+    size: tuple[int, int] | None = None  # that plane's width and height
 
 
 def process(job: Job, options: Options, budget: Budget, progress: Progress | None) -> Outcome:
@@ -172,7 +173,8 @@ class _File:
 
     def _keep_preview(self, before: Any, after: Any) -> None:
         if self.options.preview and self.outcome.preview is None:
-            self.outcome.preview = Middle(before), Middle(after)
+            self.outcome.preview = middle(before, MAX_SIDE), middle(after, MAX_SIDE)
+            self.outcome.size = before.shape[1], before.shape[0]
 
 
 def _planes_pixels(image: Image) -> int:

@@ -57,7 +57,8 @@ class Tally:
             seconds=round(outcome.seconds, 3),
         )
         if outcome.preview:
-            self.gallery.add(str(job.source), *outcome.preview, summary)
+            views = dict(zip(("noisy", "denoised"), outcome.preview, strict=True))
+            self.gallery.add(str(job.source), views, summary, size=outcome.size)
 
     def finish(self, overwrite: bool) -> int:
         """Write the report, print the summary, and return the exit status."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from skimage.metrics import structural_similarity
-from threadpoolctl import threadpool_limits
 
+from blotless.blas import single_threaded_blas
 from denoise.errors import DenoiseError
 from denoise.noise.simulate import add_noise
 from denoise.report.cases import Case, Label, hold_out, read_cases
@@ -92,7 +92,7 @@ class Experiment:
         scores = np.empty((3, protocol.trials, len(levels), len(protocol.rows), len(self.tested)))
         cases = compress(read_cases(protocol.paths, protocol.reference), self._is_tested)
         gallery = Gallery()
-        with threadpool_limits(1):
+        with single_threaded_blas():
             for image, case in enumerate(cases):
                 if image == 0:
                     _warm_up(methods[0], self._task(case, 0, levels[0]))
@@ -103,7 +103,7 @@ class Experiment:
                     if (trial, level) == (0, len(levels) // 2):
                         psnrs = dict(zip(views, found[0], strict=True))
                         views["clean"] = case.clean
-                        gallery.add_views(case.label.name, views, level_name(levels[level]), psnrs)
+                        gallery.add(case.label.name, views, level_name(levels[level]), psnrs)
         description = protocol.describe(self.tested, self.trained)
         names = [label.name for label in self.tested]
         psnr, ssim, times = scores

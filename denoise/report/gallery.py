@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.sources import natural_key
+from denoise.report.middle import MAX_SIDE, middle
 from denoise.report.page import render, section
 from denoise.report.pictures import Picture, data_uri, to_picture
 
 MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
 MAX_ENTRIES = 1000
-MAX_SIDE = 1024
 MIN_SIDE = 64
 
 
@@ -33,15 +33,15 @@ class Entry:
     size: tuple[int, int]
     views: dict[str, Picture]
     excess: Picture | None
-    psnr: dict[str, float]
+    psnr: Mapping[str, float]
 
     @property
     def n_values(self) -> int:
         return next(iter(self.views.values())).size * (len(self.views) + (self.excess is not None))
 
     def cropped(self, side: int) -> "Entry":
-        views = {name: _centre(view, side).copy() for name, view in self.views.items()}
-        excess = None if self.excess is None else _centre(self.excess, side).copy()
+        views = {name: middle(view, side) for name, view in self.views.items()}
+        excess = None if self.excess is None else middle(self.excess, side)
         return replace(self, views=views, excess=excess)
 
 
@@ -54,25 +54,26 @@ class Gallery:
         self._side = MAX_SIDE
         self._lock = threading.Lock()
 
-    def add(self, name: str, before: NDArray[Any], after: NDArray[Any], note: str) -> None:
-        """Add an (H, W, C) plane before and after denoising, with a line about it.
-
-        Only their shape is read, and a slice of the central MAX_SIDE pixels.
-        """
-        self.add_views(name, {"noisy": before, "denoised": after}, note, {})
-
-    def add_views(
-        self, name: str, views: Mapping[str, NDArray[Any]], note: str, psnr: dict[str, float]
+    def add(
+        self,
+        name: str,
+        views: Mapping[str, NDArray[Any]],
+        note: str,
+        psnr: Mapping[str, float] | None = None,
+        size: tuple[int, int] | None = None,
     ) -> None:
-        """Add several versions of a plane: the noisy one first and the cleanest last."""
-        crops = [np.asarray(_centre(view, self._side)) for view in views.values()]
+        """Add versions of an (H, W, C) plane, the noisy one first and the cleanest last.
+
+        If they are only the middle of the plane, `size` is its whole width and height.
+        """
+        crops = [middle(view, self._side) for view in views.values()]
         black, span = _display_range(crops[-1])
         scaled = [(crop.astype(np.float64) - black) * (255 / span) for crop in crops]
         pictures = dict(zip(views, map(to_picture, scaled), strict=True))
         excess = to_picture(128 + np.nan_to_num(scaled[0]) - to_picture(scaled[0]))
         height, width, _ = next(iter(views.values())).shape
-        clipped = (excess != 128).any()
-        entry = Entry(name, note, (width, height), pictures, excess if clipped else None, psnr)
+        clipped = excess if (excess != 128).any() else None
+        entry = Entry(name, note, size or (width, height), pictures, clipped, psnr or {})
         with self._lock:
             self._entries.append(entry.cropped(self._side))
             self._n_added += 1
@@ -117,12 +118,6 @@ class Gallery:
             # A checksum spreads the choice evenly, whatever the order of arrival.
             self._entries.sort(key=lambda entry: zlib.crc32(ascii(entry.name).encode()))
             self._entries.pop()
-
-
-def _centre(plane: NDArray[Any], side: int) -> NDArray[Any]:
-    # Rounded so that cropping in steps gives the same pixels as cropping at once.
-    top, left = (max(0, length // 2 - side // 2) for length in plane.shape[:2])
-    return plane[top : top + side, left : left + side]
 
 
 def _display_range(plane: NDArray[Any]) -> tuple[float, float]:

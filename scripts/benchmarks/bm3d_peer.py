@@ -3,17 +3,14 @@
 import hashlib
 from importlib.metadata import version
 
-import bm3d
 import numpy as np
 
 from benchmarks.common import BUILD, psnr
+from denoise.report.peers import block_matching
 
 
 def denoise(noisy: np.ndarray, sigma: float) -> np.ndarray:
-    profile = bm3d.BM3DProfile()
-    profile.num_threads = 1
-    run = bm3d.bm3d_rgb if noisy.ndim == 3 else bm3d.bm3d
-    return 255 * run(noisy / 255, sigma / 255, profile)
+    return block_matching(np.atleast_3d(noisy), sigma).reshape(noisy.shape)
 
 
 def score(clean: np.ndarray, noisy: np.ndarray, sigma: float) -> float:

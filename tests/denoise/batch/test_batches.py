@@ -12,7 +12,7 @@ import tifffile
 
 from denoise import Dictionary
 from denoise.batch import threads
-from denoise.batch.preview import Middle
+from denoise.report.pictures import data_uri
 
 
 @pytest.fixture
@@ -237,6 +237,10 @@ def test_a_report_shows_every_file(run_apply, make):
     assert all(text in page for text in ("first.png", "second.png", "built-in grey", "data:image"))
 
 
-def test_a_preview_is_indexed_like_its_plane():
-    plane = np.arange(1500 * 30).reshape(1500, 30, 1)
-    np.testing.assert_array_equal(Middle(plane)[238:1262, 0:1024], plane[238:1262])
+def test_a_report_shows_the_middle_of_a_large_image(run_apply, random_pixels):
+    pixels = random_pixels((1500, 30))
+    np.save("a.npy", pixels)
+    run_apply("a.npy", "--sigma", 0, "--report", "page.html")
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert '"size":[30,1500]' in page
+    assert data_uri(pixels[238:1262, :, None]) in page

@@ -138,3 +138,10 @@ def test_an_animation_keeps_its_frames_and_timing(run_apply, random_pixels, suff
     assert played(f"a.denoised.{suffix}") == played(f"a.{suffix}")
     run_apply(f"a.{suffix}", "--sigma", 0, "-o", "a.tif")
     assert len(tifffile.imread("a.tif")) == 3
+
+
+def test_the_loss_of_a_bigtiffs_exif_is_told(run_apply, smooth):
+    exif = PIL.Image.Exif()
+    exif[IFD.Exif] = {Base.ISOSpeedRatings: 6400}
+    smooth.save("a.tif", exif=exif.tobytes(), big_tiff=True)
+    assert "left out the EXIF" in run_apply("a.tif", "--sigma", 0).err

@@ -8,9 +8,9 @@ from denoise.report.gallery import Gallery
 
 
 def filled_with(pixels, numbers):
-    gallery = Gallery()
+    gallery, views = Gallery(), {"noisy": pixels, "denoised": pixels}
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda number: gallery.add(f"{number}.png", pixels, pixels, ""), numbers))
+        list(pool.map(lambda number: gallery.add(f"{number}.png", views, ""), numbers))
     return gallery
 
 

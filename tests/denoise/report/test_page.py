@@ -60,8 +60,9 @@ def opened(browser, path, width=1000, density=1):
 @pytest.fixture(scope="module")
 def viewer(tmp_path_factory):
     gallery, path = Gallery(), tmp_path_factory.mktemp("viewer") / "page.html"
-    gallery.add("a", NOISY, CLEAN, "white noise, σ = 8")
-    gallery.add(f"b</script>{MARKUP}", camera()[..., None], camera()[..., None], MARKUP)
+    gallery.add("a", {"noisy": NOISY, "denoised": CLEAN}, "white noise, σ = 8")
+    views = dict.fromkeys(["noisy", "denoised"], camera()[..., None])
+    gallery.add(f"b</script>{MARKUP}", views, MARKUP)
     gallery.write(path, f"denoise apply </script>{MARKUP}")
     return path
 

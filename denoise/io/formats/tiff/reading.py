@@ -41,6 +41,8 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         notes += ("left out the OME metadata, which describes other files too",)
     elif kind not in storage.OPEN_KINDS:
         notes += (f"left out the {kind.upper()} metadata, except the axes",)
+    if tiff.is_bigtiff and any(name in tiff.pages.first.tags for name in ("ExifTag", "GPSTag")):
+        notes += ("left out the EXIF and GPS directories of this BigTIFF",)
     if lost := _lost_tags(tiff):
         notes += (f"left out damaged tags: {', '.join(map(str, sorted(lost)))}",)
     names = {"ome": ("OME metadata",), "imagej": ("ImageJ metadata",)}.get(kind, ())
