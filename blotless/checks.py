@@ -20,9 +20,9 @@ def as_matrix(
         raise ValueError(f"{name} must be a dense array of real numbers, not of {array.dtype}.")
     if array.ndim != 2 or array.size == 0:
         raise ValueError(f"{name} must be a non-empty 2-D array, not one of shape {array.shape}.")
-    wanted = tuple(size or actual for size, actual in zip(shape, array.shape, strict=True))
-    if array.shape != wanted:
-        raise ValueError(f"{name} must have shape {wanted}, not {array.shape}.")
+    if any(size not in (None, actual) for size, actual in zip(shape, array.shape, strict=True)):
+        wanted = ", ".join(str(size or "any") for size in shape)
+        raise ValueError(f"{name} must have shape ({wanted}), not {array.shape}.")
     matrix = np.ascontiguousarray(array, dtype=np.float64)
     peak = np.maximum(matrix.max(), -matrix.min())
     if not np.isfinite(peak):

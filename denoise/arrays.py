@@ -1,5 +1,7 @@
 """The Python interface: arrays of any number of dimensions, split into planes."""
 
+import os
+import warnings
 from collections.abc import Sequence
 from math import prod
 from numbers import Integral
@@ -10,10 +12,13 @@ from numpy.typing import ArrayLike
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
+from denoise.io.image import Image
 from denoise.noise.estimate import estimate
 from denoise.noise.model import NoiseModel
 from denoise.pipeline import Plan, plan
 from denoise.settings import Settings
+
+MOST_CHANNELS, LEAST_SIDE = 4, 16  # Axes this short are no picture's side; this long, no colours.
 
 
 def apply(
@@ -45,7 +50,8 @@ def apply(
     engine : {"tuned", "omp"}, optional
         By default "tuned" if the dictionary is tuned.
     channel_axis : int, optional
-        Three channels are taken for RGB. Any other number are denoised one by one.
+        Three channels are taken for RGB. Any other number are denoised one by one. By default
+        there are none, unless the shape is that of a picture with up to four: (..., H, W, 3).
     threads : int, optional
         All usable cores by default. The result does not depend on it.
     strength, chroma_strength : float
@@ -76,10 +82,12 @@ def apply(
     array = _as_array(noisy)
     if not array.size:
         return array.copy()
-    parts = [
-        _run(group, plan(Planes(group), settings), threads)
-        for group in _groups(array, channel_axis)
-    ]
+    channel_axis, parts = _channel_axis(array.shape, channel_axis), []
+    for group in _groups(array, channel_axis):
+        planned = plan(Planes(group), settings)
+        for note in planned.notes:
+            warnings.warn(note, stacklevel=2)
+        parts.append(_run(group, planned, threads))
     whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
     whole = whole.astype(array.dtype) if whole.dtype != array.dtype else whole
     return (whole if channel_axis is None else np.moveaxis(whole, -1, channel_axis)).reshape(
@@ -98,7 +106,8 @@ def estimate_noise(
     array = _as_array(noisy)
     if not array.size:
         raise DenoiseError("an empty array has no noise to estimate.")
-    models = [estimate(Planes(group)) for group in _groups(array, channel_axis)]
+    groups = _groups(array, _channel_axis(array.shape, channel_axis))
+    models = [estimate(Planes(group)) for group in groups]
     return models[0] if len(models) == 1 else models
 
 
@@ -118,20 +127,29 @@ class Planes(Sequence[Any]):
 
 
 def _as_array(noisy: Any) -> Any:
+    if isinstance(noisy, str | os.PathLike | Image):
+        raise DenoiseError("an image must be an array. For a file, denoise.io.read(path).pixels.")
     array = noisy if hasattr(noisy, "map_overlap") else np.asarray(noisy)
     if array.dtype.kind not in "buif":
         raise DenoiseError(f"an image must hold real numbers, not {array.dtype}.")
     return array
 
 
+def _channel_axis(shape: tuple[int, ...], given: int | None) -> int | None:
+    """Check the axis, or find one that was plainly forgotten. Either slip would remove no noise."""
+    if given is None:
+        is_picture = len(shape) > 2 and min(shape[-3:-1]) >= LEAST_SIDE
+        return -1 if is_picture and shape[-1] <= MOST_CHANNELS else None
+    if not (isinstance(given, Integral) and -len(shape) <= given < len(shape)):
+        raise DenoiseError(f"channel_axis={given!r} is no axis of shape {shape}.")
+    if len(shape) == 2 and min(shape) >= LEAST_SIDE:
+        raise DenoiseError(f"an image of shape {shape} is grey. Leave channel_axis out.")
+    return given
+
+
 def _groups(array: Any, channel_axis: int | None) -> list[Any]:
     """Return views of shape (..., H, W, C) that are denoised apart: RGB, or each channel."""
-    if channel_axis is None:
-        array = array[..., None]
-    elif isinstance(channel_axis, Integral) and -array.ndim <= channel_axis < array.ndim:
-        array = np.moveaxis(array, channel_axis, -1)
-    else:
-        raise DenoiseError(f"channel_axis={channel_axis!r} is no axis of shape {array.shape}.")
+    array = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
     array = array[(None,) * (3 - array.ndim)]
     channels = array.shape[-1]
     return [array] if channels == 3 else [array[..., c : c + 1] for c in range(channels)]

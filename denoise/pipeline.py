@@ -34,6 +34,7 @@ class Plan:
     levels: NDArray[np.float32]  # The noise to remove, by scale and channel.
     amounts: NDArray[np.float32]  # How much of each channel's change to make, from 0 to 1.
     denoiser: Engine
+    notes: tuple[str, ...]  # What the user should know.
 
     alignment = tiles.TILE
 
@@ -119,11 +120,18 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
 
         noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
         dictionary = adapt(dictionary, noisy)
-    contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
+    span = value_range(windows)
+    contrast = span / noise.sigma if noise.sigma else 0.0
     engine = settings.engine_for(dictionary, channels, contrast)
     if len(levels) > 1:
         levels *= engine.on_scales
-    return Plan(noise, stabiliser, dictionary, levels, amounts, engine)
+    notes = []
+    if settings.sigma and 0 < span < settings.sigma:  # Such noise alone would span six times that.
+        notes.append(
+            f"sigma is {settings.sigma:g}, but the values span only {span:.3g}. "
+            "It is in the image's own units"
+        )
+    return Plan(noise, stabiliser, dictionary, levels, amounts, engine, tuple(notes))
 
 
 def _centred(stabilised: NDArray[np.float64]) -> NDArray[np.float32]:

@@ -9,6 +9,7 @@ from denoise.engines import Engine, choose_engine
 from denoise.errors import DenoiseError
 
 ENGINES = ("omp", "tuned")
+MAX_STRENGTH = 10  # Nothing of a picture is left by then.
 NAMED_DICTIONARIES = {"builtin": Dictionary.builtin, "dct": Dictionary.dct}
 
 
@@ -37,6 +38,10 @@ class Settings:
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise DenoiseError(f"{name} must be a finite number, 0 or more, not {value!r}.")
+        if (strongest := max(self.strength, self.chroma_strength)) > MAX_STRENGTH:
+            raise DenoiseError(
+                f"a strength is a factor of at most {MAX_STRENGTH}, not {strongest:g}. 70% is 0.7."
+            )
         if self.engine not in (None, *ENGINES):
             raise DenoiseError(f"engine must be 'omp' or 'tuned', not {self.engine!r}.")
         if self.stride is not None and not (isinstance(self.stride, Integral) and self.stride > 0):

@@ -51,7 +51,10 @@ def check_targets(jobs: list[Job], *, overwrite: bool, skip_existing: bool) -> N
     if not overwrite:
         for job in existing:
             if job.source.exists() and job.target.samefile(job.source):
-                raise DenoiseError(f"{job.target}: is the input. Pass --overwrite to replace it.")
+                raise DenoiseError(
+                    f"{job.target}: is the input. Write somewhere else, "
+                    "or pass --overwrite and lose the original."
+                )
     if existing and not (overwrite or skip_existing):
         more = f", and so do {len(existing) - 1} more outputs" if len(existing) > 1 else ""
         raise DenoiseError(

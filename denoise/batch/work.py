@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,14 @@ class Options:
     preview: bool = False
 
 
+class Preview(NamedTuple):
+    """The middle of one plane before and after, its whole width and height, and which it is."""
+
+    views: dict[str, NDArray]
+    size: tuple[int, int]
+    place: str
+
+
 @dataclass
 class Outcome:
     """What became of one job. `noise` has a model for each group of channels."""
@@ -47,8 +55,7 @@ class Outcome:
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     error: str | None = None
-    preview: tuple[NDArray, NDArray] | None = None  # the middle of one plane, before and after
-    size: tuple[int, int] | None = None  # that plane's width and height
+    preview: Preview | None = None
 
 
 def process(job: Job, options: Options, budget: Budget, progress: Progress | None) -> Outcome:
@@ -132,7 +139,7 @@ class _File:
         self.outcome.dictionary = ", ".join(dict.fromkeys(p.dictionary.name for p in plans))
         self.outcome.engine = plans[0].engine
         self.outcome.noise = [planned.noise for planned in plans]
-        self.outcome.notes = image.notes
+        self.outcome.notes = (*image.notes, *dict.fromkeys(n for p in plans for n in p.notes))
 
     def _streamed(self, image: Image, plans: list[Plan]) -> Image:
         """The denoised image, each page made when the writer is about to need it."""
@@ -157,7 +164,7 @@ class _File:
                         progress=self._advance,
                     )
             if index == shown:
-                self._keep_preview(noisy[..., layout[0].samples], clean[..., layout[0].samples])
+                self._keep_preview(image, *(p[..., layout[0].samples] for p in (noisy, clean)))
             return clean
 
         return replace(image, pixels=_Ahead(image.pixels.shape, image.pixels.dtype, load, width))
@@ -168,13 +175,19 @@ class _File:
 
         clean = denoise_image(image, plans, self._advance if self.progress else None)
         before, after = image.groups()[0], clean.groups()[0]
-        self._keep_preview(before[len(before) // 2], after[len(after) // 2])
+        self._keep_preview(image, before[len(before) // 2], after[len(after) // 2])
         return clean
 
-    def _keep_preview(self, before: Any, after: Any) -> None:
-        if self.options.preview and self.outcome.preview is None:
-            self.outcome.preview = middle(before, MAX_SIDE), middle(after, MAX_SIDE)
-            self.outcome.size = before.shape[1], before.shape[0]
+    def _keep_preview(self, image: Image, before: Any, after: Any) -> None:
+        """Keep the middle plane of the first group of channels."""
+        if not self.options.preview or self.outcome.preview:
+            return
+        groups = image.layout()
+        n_planes = len(groups[0].pages)
+        place = [f"channel 1 of {len(groups)}"] * (len(groups) > 1)
+        place += [f"plane {n_planes // 2 + 1} of {n_planes}"] * (n_planes > 1)
+        views = {"noisy": middle(before, MAX_SIDE), "denoised": middle(after, MAX_SIDE)}
+        self.outcome.preview = Preview(views, (before.shape[1], before.shape[0]), ", ".join(place))
 
 
 def _planes_pixels(image: Image) -> int:

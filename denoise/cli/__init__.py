@@ -1,8 +1,10 @@
 """The `denoise` command. Each subcommand imports what it computes with only when it runs."""
 
 import io
+import shlex
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
@@ -51,6 +53,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and exit with 0 (done), 1 (bad input), 2 (wrong usage) or 130 (Ctrl-C)."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no σ.
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = sys.argv[1:] if arguments is None else arguments
+    if words and "." in words[0] and Path(words[0]).is_file():
+        say(f"A command must come first. Try: {shlex.join(['denoise', 'apply', *words])}")
+        sys.exit(2)
     try:
         status = app(arguments, prog_name="denoise", standalone_mode=False)
     except typer.TyperException as error:

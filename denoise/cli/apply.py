@@ -25,7 +25,7 @@ def apply(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="PATH...", readable=False, help="Images, folders, patterns or Zarr arrays."
+            metavar="PATH", readable=False, help="Images, folders, patterns or Zarr arrays."
         ),
     ],
     output: Annotated[
@@ -57,7 +57,7 @@ def apply(
         ),
     ] = None,
     strength: Annotated[
-        float, typer.Option(metavar="X", help="Below 1 keeps more grain, above 1 smooths more.")
+        float, typer.Option(metavar="X", help="0.7 keeps some grain; 1.5 smooths more.")
     ] = 1.0,
     chroma_strength: Annotated[
         float, typer.Option(metavar="X", help="A further factor, for colour noise alone.")

@@ -24,11 +24,12 @@ def compare(
         list[Path] | None,
         typer.Option(metavar="PATH", help="Learn from these, instead of holding some images out."),
     ] = None,
-    methods: Annotated[str | None, typer.Option(metavar="A,B,...", help=METHODS_HELP)] = None,
+    methods: Annotated[list[str] | None, typer.Option(metavar="A,B,...", help=METHODS_HELP)] = None,
     sigma: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option(
-            metavar="S,...", help="Noise levels, in the files' units.  [default: 10,20,30]"
+            metavar="S,...",
+            help="Noise levels, in the files' units.  [default: 10,20,30 in 255ths of the range]",
         ),
     ] = None,
     noise: options.Noise = "white",
@@ -63,13 +64,14 @@ def compare(
     from denoise.io.atomic import check_writable
     from denoise.learning import METHODS, choose_recipe
     from denoise.report.formats import check_format, write_report
+    from denoise.report.methods import usual_name
     from denoise.report.protocol import Protocol
 
     learners = [] if reference and not (train or preset) else list(METHODS)
     with console.checking_usage():
         protocol = Protocol(
             paths,
-            _split(methods) or (learners if preset else [*learners, "builtin"]),
+            [*map(usual_name, _split(methods))] or (learners if preset else [*learners, "builtin"]),
             train or (),
             reference,
             _sigmas(sigma),
@@ -132,14 +134,15 @@ def _print_table(comparison: "Comparison") -> None:
     screen.print(*(Text("\n" + printable(item)) for item in comparison.description), sep="")
 
 
-def _split(text: str | None) -> list[str]:
-    return [part.strip() for part in (text or "").split(",") if part.strip()]
+def _split(texts: list[str] | None) -> list[str]:
+    """The items of an option that is a list, or is repeated, or both."""
+    return [part.strip() for part in ",".join(texts or ()).split(",") if part.strip()]
 
 
-def _sigmas(text: str | None) -> list[float]:
+def _sigmas(texts: list[str] | None) -> list[float]:
     try:
-        return [float(part) for part in _split(text)]
+        return [float(part) for part in _split(texts)]
     except ValueError:
         raise typer.BadParameter(
-            f"{text!r} is not like 10,20,30.", param_hint="'--sigma'"
+            f"{','.join(texts or ())!r} is not like 10,20,30.", param_hint="'--sigma'"
         ) from None

@@ -72,7 +72,7 @@ def _about_image(image: "Image") -> Facts:
 
     sizes = zip(image.axes, image.pixels.shape, strict=True)
     bands = {"L": "grey", "LA": "grey with alpha"}.get(image.bands, image.bands)
-    limits = "" if image.limits is None else ", {} to {}".format(*image.limits)
+    limits = "" if image.limits is None else ", which holds {} to {}".format(*image.limits)
     yield "format", str(image.metadata.format)
     yield "axes", " × ".join(f"{axis} {size}" for axis, size in sizes)
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"

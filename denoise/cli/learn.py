@@ -59,4 +59,6 @@ def learn(
     print(f"{output}: {caption(dictionary)}")
     images = str(paths[0]) if len(paths) == 1 else "PATH..."
     tune = shlex.join(["denoise", "tune", images, "--dictionary", str(output), "-o", "tuned.npz"])
+    if output == console.DEFAULT_DICTIONARY:
+        console.say("In this folder, `denoise apply` now uses it in place of the built-in one.")
     console.say(f"It denoises better once it is tuned. Next: {tune}")

@@ -9,7 +9,10 @@ CleanImages = Annotated[
     list[Path],
     typer.Argument(metavar="PATH", help="Clean images: files, folders, zip or tar archives."),
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an output that exists.")]
+Overwrite = Annotated[
+    bool,
+    typer.Option("--overwrite", help="Replace an output that exists, even if it is the input."),
+]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")
 ]

@@ -43,8 +43,11 @@ class Tally:
         self.done += 1
         for note in outcome.notes:
             say(f"{job.source}: {note}.")
-        noise = _listed([model.describe() for model in outcome.noise], " | ")
-        summary = f"dictionary {outcome.dictionary}, {outcome.engine} engine; {noise}"
+        noises = [model.describe() for model in outcome.noise]
+        if len(noises) > 1:
+            noises = [f"channel {number}: {words}" for number, words in enumerate(noises, 1)]
+        used = f"dictionary {outcome.dictionary}, {outcome.engine} engine"
+        summary = f"{used}; {_listed(noises, '; ')}"
         if not self.as_json:
             tqdm.write(f"{job.source} -> {job.target}: {summary}")
         self._print(
@@ -57,14 +60,17 @@ class Tally:
             seconds=round(outcome.seconds, 3),
         )
         if outcome.preview:
-            views = dict(zip(("noisy", "denoised"), outcome.preview, strict=True))
-            self.gallery.add(str(job.source), views, summary, size=outcome.size)
+            views, size, place = outcome.preview
+            note = f"{place} · {summary}" if place else summary
+            self.gallery.add(str(job.source), views, note, size=size)
 
     def finish(self, overwrite: bool) -> int:
         """Write the report, print the summary, and return the exit status."""
         if self.report and self.done:
             self.gallery.write(self.report, command_line(), overwrite)
             say(f"Wrote {self.report}.")
+        if self.report and self.skipped:
+            say(f"{self.report}: a report leaves out skipped files. Pass --overwrite to see them.")
         if self.skipped or self.done + len(self.failed) > 1:
             counts = f"{self.done} denoised, {self.skipped} skipped, {len(self.failed)} failed"
             say(f"{counts}: {_listed(self.failed, ', ')}" if self.failed else f"{counts}.")

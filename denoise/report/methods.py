@@ -51,6 +51,12 @@ class Method:
     learning_seconds: float | None = None
 
 
+def usual_name(name: str) -> str:
+    """Read K-SVD as ksvd, and so on. Any other name, such as a file's, stays as it is."""
+    spellings = {known.replace("-", ""): known for known in NAMES}
+    return name if Path(name).is_file() else spellings.get(name.lower().replace("-", ""), name)
+
+
 def check_name(name: str) -> None:
     """Refuse a method that is unknown or not installed."""
     if name not in NAMES and not Path(name).is_file():

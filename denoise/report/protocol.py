@@ -12,6 +12,7 @@ from denoise.report.methods import NAMES, check_name
 from denoise.report.peers import PEERS
 
 USUAL_SIGMAS = (10.0, 20.0, 30.0)  # the paper's, on the 8-bit scale
+STARTS = {"data": "sample of them", "random": "random atoms"}
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,11 @@ class Protocol:
         size = recipe.patch_size or PATCH_SIZES[1]
         colour = not recipe.patch_size and any(label.channels == 3 for label in tested)
         return (
-            f"Learned from {_listing(trained)}, none of them tested on: {recipe.n_atoms} atoms, "
+            f"Learned from {_listing(trained)}, which are no test images: {recipe.n_atoms} atoms, "
             f"up to {recipe.n_patches} patches of {size}×{size}"
             + (f" ({PATCH_SIZES[3]}×{PATCH_SIZES[3]} in colour)" if colour else "")
-            + f", sparsity {recipe.sparsity}, {recipe.n_iter} iterations, a {recipe.init} start. "
-            "Every method has the same patches and start."
+            + f", sparsity {recipe.sparsity}, {recipe.n_iter} iterations. "
+            f"Every method has the same patches, and starts from the same {STARTS[recipe.init]}."
         )
 
     def _noise(self, tested: Sequence[Label]) -> str:
@@ -101,7 +102,10 @@ class Protocol:
                 f"{self.trials} trials, seeds {seed} to {seed + self.trials - 1}; "
                 "± is the standard deviation between them."
             )
-        return f"Figures are means per image; seconds are on one thread, less compiling. {trials}"
+        return (
+            "Figures are means per image, with PSNR in dB. Seconds are those of denoising on one "
+            f"thread, without learning or compiling. {trials}"
+        )
 
 
 def _listing(labels: Sequence[Label]) -> str:

@@ -57,7 +57,7 @@ def test_omp_leaves_an_error_at_right_angles_to_its_atoms(seed, n_features, n_at
         ({}, "sparsity, tolerance or both"),
         ({"sparsity": 4}, "sparsity must be a whole number from 1 to 3, not 4"),
         ({"tolerance": -1}, "tolerance"),
-        ({"sparsity": 1, "atoms": np.eye(4)}, r"atoms must have shape \(4, 3\)"),
+        ({"sparsity": 1, "atoms": np.eye(4)}, r"atoms must have shape \(any, 3\)"),
     ],
 )
 def test_omp_names_a_bad_argument(arguments, message):

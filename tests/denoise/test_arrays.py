@@ -119,6 +119,26 @@ def test_colour_may_lie_on_any_axis():
     np.testing.assert_array_equal(first.transpose(1, 2, 0), apply(noisy))
 
 
+@pytest.mark.parametrize("channels", [1, 3, 4])
+def test_a_picture_needs_no_channel_axis(channels):
+    noisy = with_noise(COLOUR[:24, :24, [0, 1, 2, 0][:channels]])
+    np.testing.assert_array_equal(denoise.apply(noisy, sigma=25), apply(noisy, sigma=25))
+
+
+def test_colour_noise_needs_no_channel_axis():
+    assert denoise.estimate_noise(with_noise(COLOUR)).sigma == pytest.approx(25, rel=0.1)
+
+
+def test_a_sigma_beyond_the_values_warns():
+    with pytest.warns(UserWarning, match="own units"):
+        denoise.apply(GREY / 255, sigma=25)
+
+
+def test_a_path_is_sent_to_the_reader():
+    with pytest.raises(DenoiseError, match=r"denoise\.io\.read"):
+        denoise.apply("photo.jpg")
+
+
 def test_no_data_values_stay_and_spoil_nothing():
     noisy = with_noise(GREY).astype("f4")
     noisy[:20] = np.finfo("f4").min
@@ -127,7 +147,7 @@ def test_no_data_values_stay_and_spoil_nothing():
     assert psnr(GREY[20:], result[20:]) > 27
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:sigma is")
 @settings(derandomize=True, deadline=None, max_examples=80)
 @given(
     npst.arrays(
@@ -161,6 +181,7 @@ def test_any_array_keeps_its_shape_type_and_gaps(array, sigma, channel_axis):
         ({"stride": 9, "engine": "omp"}, "at most 8"),
         ({"threads": 0}, "threads"),
         ({"channel_axis": 2}, "channel_axis"),
+        ({"channel_axis": -1}, "is grey"),
     ],
 )
 def test_a_bad_argument_is_named(options, words):

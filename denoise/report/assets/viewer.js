@@ -157,7 +157,7 @@ const viewer = (() => {
     "-": () => step(zoom, -1, false),
     n: () => step(image, 1),
     p: () => step(image, -1),
-    m: () => step(right, 1),
+    m: () => right.parentElement.hidden || step(right, 1),
     r: () => removed.click(),
   };
   document.addEventListener("keydown", (event) => {
@@ -185,7 +185,9 @@ const viewer = (() => {
   fillMenu(left, views.map((view) => view.name), 0);
   fillMenu(right, views.map((view) => view.name), scores.indexOf(Math.max(...scores)));
   fillMenu(zoom, ZOOMS.map((scale) => `${scale}×`), 0);
-  for (const menu of [left, right]) menu.parentElement.hidden = views.length === 2;
+  for (const choice of [left.parentElement, right.parentElement, byId("method-key")]) {
+    choice.hidden = views.length === 2;
+  }
   load();
 
   return {

@@ -128,6 +128,7 @@ def test_an_output_never_lands_on_another_input(run_apply, make):
         ("--sigma -1", 2),
         ("--sigma nan", 2),
         ("--strength -1", 2),
+        ("--strength 70", 2),
         ("--engine best", 2),
         ("--engine tuned --dictionary dct", 2),
         ("--stride 0", 2),
@@ -244,3 +245,22 @@ def test_a_report_shows_the_middle_of_a_large_image(run_apply, random_pixels):
     page = Path("page.html").read_text(encoding="utf-8")
     assert '"size":[30,1500]' in page
     assert data_uri(pixels[238:1262, :, None]) in page
+
+
+def test_a_report_says_which_plane_it_shows(run_apply, noisy_ramp):
+    stack = np.broadcast_to(noisy_ramp()[0], (5, 2, 24, 32))
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
+    assert "; channel 2: white noise" in run_apply("a.tif", "--report", "page.html").out
+    assert "channel 1 of 2, plane 3 of 5" in Path("page.html").read_text(encoding="utf-8")
+
+
+def test_it_is_told_that_a_report_leaves_out_skipped_files(run_apply, make):
+    make("a.png")
+    run_apply("a.png")
+    assert "page.html: " in run_apply("a.png", "--skip-existing", "--report", "page.html").err
+
+
+def test_a_sigma_in_the_wrong_units_is_pointed_out(run_apply, noisy_ramp):
+    np.save("a.npy", noisy_ramp()[0] / 255)
+    assert "own units" in run_apply("a.npy", "--sigma", 10).err
+    assert "own units" not in run_apply("a.npy", "--sigma", 10 / 255, "--overwrite").err

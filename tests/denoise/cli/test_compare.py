@@ -196,3 +196,10 @@ def test_odd_names_stay_text_in_every_format(run):
     page = Path("r.html").read_text("utf-8")
     assert f'<th scope="row">{escape(name)}<' in page
     assert f"<b>{best}</b>" in page
+
+
+def test_lists_may_be_repeated_and_names_spelt_as_in_print(run):
+    run("compare faces --sigma 10 --sigma 20,30 --methods TV --methods Built-in -o table.json")
+    results = json.loads(Path("table.json").read_text())["results"]
+    assert {row["sigma"] for row in results} == {10, 20, 30}
+    assert {row["method"] for row in results} == {"noisy", "dct", "tv", "builtin"}

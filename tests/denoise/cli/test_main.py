@@ -38,6 +38,7 @@ def test_help_offers_what_the_library_has(run):
     ("command", "status", "cause"),
     [
         ("polish", 2, "polish"),
+        ("broken.png --fast", 2, "denoise apply broken.png --fast"),
         ("learn", 2, "PATH"),
         ("learn faces --method pca", 2, "pca"),
         ("learn faces --sparsity 64", 2, "sparsity"),
