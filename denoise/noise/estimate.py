@@ -13,6 +13,8 @@ from denoise.noise.samples import Window, finite_values, sample_windows
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
 
+STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
+
 
 def estimate(planes: Sequence[Any]) -> NoiseModel:
     """Return one model for a sequence of (H, W, C) planes."""
@@ -35,7 +37,10 @@ def estimate_from(windows: list[Window]) -> NoiseModel:
     levels, total = measure_levels(scaled)
     if total < 1e-5:
         return white(windows, 0.0)
-    deviation = shape.deviation * total
+    # Under a steep curve the flattest blocks lie in the dark, where hardly a photon arrived. For
+    # white noise the curve's own level is then the better one.
+    steep = len(levels) == 1 and shape.deviation.max() > STEEP * shape.deviation.min()
+    deviation = shape.deviation * (max(total, 1) if steep else total)
     sigma = float(np.interp(finite_values(windows), shape.brightness, deviation).mean())
     model = NoiseModel(sigma, shape.brightness, deviation, shape.bias, levels / total)
     return replace(model, bias=inverse_bias(windows, model)) if curve else model

@@ -114,3 +114,12 @@ def test_every_real_image_gains_and_keeps_its_brightness(data, folder, floor):
         assert scores[-1] > psnr(clean, image)
         assert result.mean() == pytest.approx(image.mean(), rel=0.01)
     assert np.mean(scores) > floor
+
+
+def test_a_background_with_hardly_a_photon_does_not_lower_the_estimate_elsewhere():
+    rng = np.random.default_rng(0)
+    photons = np.hstack([np.full((256, 128), 0.02), np.tile(np.geomspace(0.02, 30, 256), (256, 1))])
+    image = 5 * rng.poisson(photons) + rng.normal(3, 0.3, photons.shape)
+    model = denoise.estimate_noise(image)
+    found = np.interp(5 * 16 + 3, model.brightness, model.deviation)
+    assert found == pytest.approx(5 * 16**0.5, rel=0.15)
