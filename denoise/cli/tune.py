@@ -24,7 +24,7 @@ def tune(
     ] = console.DEFAULT_DICTIONARY,
     steps: Annotated[
         int, typer.Option(min=1, metavar="N", help="The default takes some minutes on a CPU.")
-    ] = 3000,
+    ] = 2000,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -3,6 +3,7 @@
 import sys
 import time
 import timeit
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -31,8 +32,8 @@ DENOISERS[sys.argv[1]](with_noise(load("set12")[-1:], 25)[0], 25)
 
 def measure() -> list[str]:
     with threadpool_limits(1):
-        grey = {name: _run(name, load("set12")) for name in DENOISERS}
-        colour = {name: _run(name, load("kodak")[:1]) for name in DENOISERS if "SPAMS" not in name}
+        grey = _race(list(DENOISERS), load("set12"))
+        colour = _race([name for name in DENOISERS if "SPAMS" not in name], load("kodak")[:1])
         limit = _sgemm_rate()
     _plot(grey)
     rows = [
@@ -55,14 +56,21 @@ def measure() -> list[str]:
     return [*table(header, rows), "", *table(["Ratio", "Grey", "Colour"], ratios)]
 
 
-def _run(name: str, cleans: list[np.ndarray]) -> tuple[float, float]:
-    """Return the PSNR and the seconds per megapixel, once imports and compiling are done."""
+def _race(names: list[str], cleans: list[np.ndarray]) -> dict[str, tuple[float, float]]:
+    """Return each one's PSNR and seconds per megapixel, once imports and compiling are done.
+
+    They take turns on each image, so that a drift in the machine's speed falls on all alike.
+    """
     noisy = with_noise(cleans, SIGMA)
-    DENOISERS[name](noisy[0][:64, :64], SIGMA)
-    start = time.perf_counter()
-    results = [DENOISERS[name](image, SIGMA) for image in noisy]
+    results, seconds = {name: [] for name in names}, dict.fromkeys(names, 0.0)
+    for name in names:
+        DENOISERS[name](noisy[0][:64, :64], SIGMA)
+    for image, name in product(noisy, names):
+        start = time.perf_counter()
+        results[name].append(DENOISERS[name](image, SIGMA))
+        seconds[name] += time.perf_counter() - start
     megapixels = sum(image.shape[0] * image.shape[1] for image in noisy) / 1e6
-    return mean_psnr(cleans, results), (time.perf_counter() - start) / megapixels
+    return {name: (mean_psnr(cleans, results[name]), seconds[name] / megapixels) for name in names}
 
 
 def _sgemm_rate() -> float:
