@@ -71,7 +71,7 @@ class Protocol:
         size = recipe.patch_size or PATCH_SIZES[1]
         colour = not recipe.patch_size and any(label.channels == 3 for label in tested)
         return (
-            f"Learned from {_listing(trained)}, which are no test images: {recipe.n_atoms} atoms, "
+            f"Learned from {_listing(trained)}, kept apart from the test: {recipe.n_atoms} atoms, "
             f"up to {recipe.n_patches} patches of {size}×{size}"
             + (f" ({PATCH_SIZES[3]}×{PATCH_SIZES[3]} in colour)" if colour else "")
             + f", sparsity {recipe.sparsity}, {recipe.n_iter} iterations. "

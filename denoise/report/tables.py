@@ -111,20 +111,23 @@ def as_markdown(comparison: Comparison, command: str) -> str:
 
 
 def as_latex(comparison: Comparison, command: str) -> str:
-    levels = list(cells(comparison))
-    heads = [rf"\multicolumn{{{len(TITLES)}}}{{c}}{{{for_latex(level)}}}" for level in levels]
-    rows = [["", *heads], ["Method", *TITLES * len(levels)]]
-    for name, row in wide_rows(comparison):
-        figures = [rf"\textbf{{{for_latex(c.text)}}}" if c.best else for_latex(c.text) for c in row]
-        rows.append([for_latex(name), *figures])
-    body = [" & ".join(row) + r" \\" for row in rows]
+    """The noise levels stand one below another, since side by side three are wider than a page."""
+    body = [r"\hline", " & ".join(["Noise", "Method", *TITLES]) + r" \\", r"\hline"]
+    for level, rows in cells(comparison).items():
+        for method, row in zip(comparison.methods, rows, strict=True):
+            texts = [
+                rf"\textbf{{{for_latex(c.text)}}}" if c.best else for_latex(c.text) for c in row
+            ]
+            body.append(" & ".join([for_latex(level), for_latex(method.name), *texts]) + r" \\")
+        body.append(r"\hline")
     lines = [
         f"% {printable(command)}",
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{for_latex(' '.join(comparison.description))}}}",
-        rf"\begin{{tabular}}{{l{'r' * len(TITLES) * len(levels)}}}",
-        *(r"\hline", *body[:2], r"\hline", *body[2:], r"\hline"),
+        r"\medskip",
+        rf"\begin{{tabular}}{{ll{'r' * len(TITLES)}}}",
+        *body,
         r"\end{tabular}",
         r"\end{table}",
     ]

@@ -190,7 +190,7 @@ def test_odd_names_stay_text_in_every_format(run):
     latex = Path("r.tex").read_text("utf-8")
     assert r"={[}b{]}SUM(1)\_\%\&\#\$x\$`\textasciitilde{}{*}y{*}.npz &" in latex
     lines = [line for line in latex.splitlines() if line.endswith(r" \\")]
-    assert [len(re.findall(r"(?<!\\)&", line)) for line in lines] == [1, 3, 3, 3, 3, 3]
+    assert [len(re.findall(r"(?<!\\)&", line)) for line in lines] == [4] * 5
     assert rf"\textbf{{{best}}}" in latex
 
     page = Path("r.html").read_text("utf-8")
