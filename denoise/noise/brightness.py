@@ -45,10 +45,11 @@ def inverse_bias(windows: list[Window], noise: NoiseModel) -> Array:
     gaps = stabiliser.inverse(blocks).mean(axis=(1, 2)) - means
 
     def noise_share(members: NDArray[np.intp]) -> float:
-        # Detail opens a gap too, but survives denoising. Noise has a variance of 1 here, or that
-        # of the high frequencies where rare photons make it larger.
-        spectrum = power[members].mean(axis=0)
-        return min(1, max(1, spectrum[HIGH].mean()) / max(1, spectrum[1:].mean()))
+        # Detail opens a gap too, but as much of it survives as a Wiener filter would keep. Noise
+        # has a variance of 1 here, or that of the high frequencies where rare photons raise it.
+        spectrum = np.maximum(power[members].mean(axis=0), 1)
+        gain = np.maximum(1 - spectrum[HIGH].mean() / spectrum, 0)
+        return 1 - np.average(gain[1:] ** 2, weights=spectrum[1:])
 
     rows = [(means[b].mean(), gaps[b].mean() * noise_share(b)) for b in _bins(means)]
     # Nothing averages to the darkest or brightest value but that value itself.
