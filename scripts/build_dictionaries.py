@@ -3,8 +3,8 @@
     DENOISE_DATA=data python scripts/build_dictionaries.py grey
     DENOISE_DATA=data python scripts/build_dictionaries.py colour
 
-Grey takes a little over two hours on one core and colour about 80 minutes. A run that is stopped
-resumes from what it left in build/.
+Grey takes nearly three hours on one core, and colour under two. A run that is stopped resumes from
+what it left in build/.
 """
 
 import argparse
@@ -41,6 +41,7 @@ STAGES = {
     1: [
         Schedule(steps=32_000, rate=2e-3, batch=4, n_passes=8, width=80),
         Schedule(steps=42_000, rate=1.4e-3, batch=5, n_passes=10, width=80, seed=1),
+        Schedule(steps=3_500, rate=3e-4, batch=12, n_passes=10, width=80, seed=2),
     ],
     3: [
         Schedule(steps=17_000, rate=2.5e-3, batch=3, n_passes=6, width=112),
@@ -97,14 +98,20 @@ def build(channels: int) -> None:
     photographs, textures = training_images(channels)
     repeats = round(len(textures) / len(photographs) * (1 - TEXTURE_SHARE) / TEXTURE_SHARE)
     crops = Crops(photographs * repeats + textures, augment=True)
-    name, (first, second) = BUILTIN_FILES[channels], STAGES[channels]
-    shallow, deep = (BUILD.parent / f"{stage}-{name}" for stage in ("shallow", "deep"))
+    name, stages = BUILTIN_FILES[channels], STAGES[channels]
+    outputs = [BUILD.parent / f"stage{k + 1}-{name}" for k in range(len(stages))]
     BUILD.parent.mkdir(exist_ok=True)
-    if not shallow.exists():
-        run_stage(learned(photographs, channels), crops, first, shallow)
-    run_stage(deepen(Dictionary.load(shallow), second.n_passes), crops, second, deep)
-    shutil.move(deep, PACKAGE / name)
-    shallow.unlink()
+    for k, (schedule, output) in enumerate(zip(stages, outputs, strict=True)):
+        if output.exists():
+            continue
+        if k == 0:
+            start = learned(photographs, channels)
+        else:
+            start = deepen(Dictionary.load(outputs[k - 1]), schedule.n_passes)
+        run_stage(start, crops, schedule, output)
+    shutil.copy(outputs[-1], PACKAGE / name)
+    for output in outputs:
+        output.unlink()
 
 
 if __name__ == "__main__":
