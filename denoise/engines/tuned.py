@@ -28,7 +28,7 @@ SQUASH = 0.15  # Strengths level off at 1 / SQUASH deviations, so edges do not s
 MARGIN = 16  # Pixels further away than this change the result by under σ / 100 on average.
 FAST_SHARED = 2  # The fast setting runs this many passes, then the last one, which is its alone.
 CELL, MOST_ENERGY = 8, 1.7  # The mean square of 8 × 8 values of unit noise is all but never more.
-BLOCK = 128  # Patches at a time, so that all the work stays in the processor's cache.
+SMALL_PRODUCT = 10**6  # Multiplications up to which OpenBLAS can skip repacking the matrices.
 
 
 class Pass(NamedTuple):
@@ -79,8 +79,10 @@ def run_passes(tile: Array, passes: list[Pass], stride: int = STRIDE) -> Array:
     # One value of many neighbouring patches is then one run of memory, starting at `starts`.
     # Patches that hang over the right edge wrap around, which spoils only the margin.
     reach = (size - 1) // stride * (columns + 1)
-    n_blocks = -(-rows * columns // BLOCK)
-    length = n_blocks * BLOCK + reach
+    # Few patches at a time, so that all the work stays in the processor's cache.
+    block = 128 if 128 * passes[0].gate.size <= SMALL_PRODUCT else 64
+    n_patches = -(-rows * columns // block) * block
+    length = n_patches + reach
     cells = padded.reshape(rows, stride, columns, stride, channels).transpose(1, 3, 4, 0, 2)
     y = np.pad(cells.reshape(-1, rows * columns), ((0, 0), (0, length - rows * columns)), "edge")
     dy, dx, channel = np.indices((size, size, channels)).reshape(3, -1)
@@ -93,7 +95,7 @@ def run_passes(tile: Array, passes: list[Pass], stride: int = STRIDE) -> Array:
         by_channel = analysis.reshape(len(analysis), -1, channels)
         mean_free = (by_channel - by_channel.mean(axis=1, keepdims=True)).reshape(analysis.shape)
         weights = (mean_free, analysis, gate, bias.ravel(), synthesis / cover)
-        x = shrink(x, y - x, k == 0, starts, n_blocks, *weights)
+        x = shrink(x, y - x, k == 0, starts, n_patches, block, *weights)
     cells = x.reshape(-1, length)[:, : rows * columns].reshape(cells.shape)
     return cells.transpose(3, 0, 4, 1, 2).reshape(padded.shape)[:height, :width]
 
@@ -104,7 +106,8 @@ def shrink(
     removed: Array,
     first: bool,
     starts: NDArray[np.intp],
-    n_blocks: int,
+    n_patches: int,
+    block: int,
     mean_free: Array,
     analysis: Array,
     gate: Array,
@@ -114,29 +117,29 @@ def shrink(
     """Run one pass, and return the next estimate. On the `first`, nothing is `removed` yet."""
     one, half, squash = np.float32(1), np.float32(0.5), np.float32(SQUASH)
     result = x.copy()
-    patches = np.empty((len(starts), BLOCK), np.float32)
-    kept = np.empty((len(gate), BLOCK), np.float32)
+    patches = np.empty((len(starts), block), np.float32)
+    kept = np.empty((len(gate), block), np.float32)
     lost, codes, z = np.zeros_like(kept), np.empty_like(kept), np.empty_like(kept)
-    for block in range(n_blocks):
-        gather(x, starts, block * BLOCK, patches)
+    for offset in range(0, n_patches, block):
+        gather(x, starts, offset, patches)
         np.dot(mean_free, patches, kept)
         if not first:
-            gather(removed, starts, block * BLOCK, patches)
+            gather(removed, starts, offset, patches)
             np.dot(analysis, patches, lost)
         for atom in range(len(gate)):
-            for i in range(BLOCK):
+            for i in range(block):
                 codes[atom, i] = abs(kept[atom, i]) / (one + squash * abs(kept[atom, i]))
         np.dot(gate, codes, z)
         for atom in range(len(gate)):
             shift = bias[atom]
-            for i in range(BLOCK):
+            for i in range(block):
                 t = z[atom, i] + shift
                 gain = half + half * t / np.sqrt(one + t * t)  # A sigmoid that vectorises.
                 codes[atom, i] = gain * (kept[atom, i] + lost[atom, i]) - kept[atom, i]
         np.dot(synthesis, codes, patches)
         for value in range(len(starts)):
-            target = result[starts[value] + block * BLOCK :]
-            for i in range(BLOCK):
+            target = result[starts[value] + offset :]
+            for i in range(block):
                 target[i] += patches[value, i]
     return result
 
@@ -146,5 +149,5 @@ def gather(image: Array, starts: NDArray[np.intp], offset: int, patches: Array) 
     """Copy a block of patches into the columns of `patches`."""
     for value in range(len(starts)):
         source = image[starts[value] + offset :]
-        for i in range(BLOCK):
+        for i in range(patches.shape[1]):
             patches[value, i] = source[i]
