@@ -3,7 +3,6 @@
 import sys
 import time
 import timeit
-from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,6 +13,8 @@ from benchmarks.common import DOCS, load, mean_psnr, table, with_noise
 from benchmarks.denoisers import DENOISERS
 from benchmarks.process import peak_megabytes
 from denoise.engines import tuned
+
+Results = dict[str, tuple[float, float]]
 
 SIGMA = 25
 RATIOS = [
@@ -32,9 +33,8 @@ DENOISERS[sys.argv[1]](with_noise(load("set12")[-1:], 25)[0], 25)
 
 def measure() -> list[str]:
     with threadpool_limits(1):
-        grey = _race(list(DENOISERS), load("set12"))
-        colour = _race([name for name in DENOISERS if "SPAMS" not in name], load("kodak")[:1])
-        limit = _sgemm_rate()
+        grey, grey_limit = _race(list(DENOISERS), load("set12"))
+        colour, colour_limit = _race([n for n in DENOISERS if "SPAMS" not in n], load("kodak")[:4])
     _plot(grey)
     rows = [
         [
@@ -50,32 +50,36 @@ def measure() -> list[str]:
         + [f"{run[peer][1] / run[ours][1]:.1f}" if peer in run else "" for run in (grey, colour)]
         for ours, peer in RATIOS
     ]
-    shares = [_work(c) / run["tuned"][1] / limit for c, run in ((1, grey), (3, colour))]
-    ratios.append([f"tuned: share of `sgemm`'s {limit:.0f} GFLOP/s", *(f"{s:.0%}" for s in shares)])
+    runs = [(1, grey, grey_limit), (3, colour, colour_limit)]
+    shares = [f"{_work(c) / run['tuned'][1] / limit:.0%} of {limit:.0f}" for c, run, limit in runs]
+    ratios.append(["tuned: share of `sgemm`'s GFLOP/s", *shares])
     header = ["Denoiser", "Grey, dB", "s/MP", "Peak MB", "Colour, dB", "s/MP"]
     return [*table(header, rows), "", *table(["Ratio", "Grey", "Colour"], ratios)]
 
 
-def _race(names: list[str], cleans: list[np.ndarray]) -> dict[str, tuple[float, float]]:
-    """Return each one's PSNR and seconds per megapixel, once imports and compiling are done.
+def _race(names: list[str], cleans: list[np.ndarray]) -> tuple[Results, float]:
+    """Return each one's PSNR and seconds per megapixel, once warm, and the mean rate of sgemm.
 
     They take turns on each image, so that a drift in the machine's speed falls on all alike.
     """
     noisy = with_noise(cleans, SIGMA)
-    results, seconds = {name: [] for name in names}, dict.fromkeys(names, 0.0)
+    results, seconds, rates = {name: [] for name in names}, dict.fromkeys(names, 0.0), []
     for name in names:
         DENOISERS[name](noisy[0][:64, :64], SIGMA)
-    for image, name in product(noisy, names):
-        start = time.perf_counter()
-        results[name].append(DENOISERS[name](image, SIGMA))
-        seconds[name] += time.perf_counter() - start
+    for image in noisy:
+        rates.append(_sgemm_rate())
+        for name in names:
+            start = time.perf_counter()
+            results[name].append(DENOISERS[name](image, SIGMA))
+            seconds[name] += time.perf_counter() - start
     megapixels = sum(image.shape[0] * image.shape[1] for image in noisy) / 1e6
-    return {name: (mean_psnr(cleans, results[name]), seconds[name] / megapixels) for name in names}
+    scores = {n: (mean_psnr(cleans, results[n]), seconds[n] / megapixels) for n in names}
+    return scores, float(np.mean(rates))
 
 
 def _sgemm_rate() -> float:
     square = np.ones((2000, 2000), np.float32)
-    return 2 * 2000**3 / 1e9 / min(timeit.repeat(lambda: square @ square, number=1, repeat=5))
+    return 2 * 2000**3 / 1e9 / min(timeit.repeat(lambda: square @ square, number=1, repeat=3))
 
 
 def _work(channels: int) -> float:
@@ -85,7 +89,7 @@ def _work(channels: int) -> float:
     return 2 * (products - passes[0].analysis.size) / tuned.STRIDE**2 / 1e3
 
 
-def _plot(results: dict[str, tuple[float, float]]) -> None:
+def _plot(results: Results) -> None:
     figure, axes = plt.subplots(figsize=(7, 3.8), layout="constrained")
     for name, (psnr, seconds) in results.items():
         axes.plot(
