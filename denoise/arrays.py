@@ -15,8 +15,8 @@ from denoise.errors import DenoiseError
 from denoise.io.image import Image
 from denoise.noise.estimate import estimate
 from denoise.noise.model import NoiseModel
-from denoise.pipeline import Plan, plan
-from denoise.settings import Settings
+from denoise.pipeline.plan import Plan, plan
+from denoise.pipeline.settings import Settings
 
 MOST_CHANNELS, LEAST_SIDE = 4, 16  # Axes this short are no picture's side; this long, no colours.
 
@@ -157,7 +157,7 @@ def _groups(array: Any, channel_axis: int | None) -> list[Any]:
 
 def _run(stack: Any, planned: Plan, threads: int | None) -> Any:
     if not isinstance(stack, np.ndarray):
-        from denoise.lazy import run_lazily
+        from denoise.running.lazy import run_lazily
 
         return run_lazily(stack, planned)
     if stack.ndim == 3:

@@ -20,9 +20,9 @@ from tqdm import tqdm
 from benchmarks.common import BUILD, load
 from denoise.dictionary import BUILTIN_FILES, Dictionary
 from denoise.engines.tuned import FAST_SHARED, passes
-from denoise.learning import Recipe, learn_from_planes
-from denoise.tuning.crops import Crops
-from denoise.tuning.training import Schedule, tune
+from denoise.learning.atoms import Recipe, learn_from_planes
+from denoise.learning.crops import Crops
+from denoise.learning.training import Schedule, tune
 from textures import dead_leaves
 
 PACKAGE = Path(__file__).parents[1] / "denoise" / "dictionaries"

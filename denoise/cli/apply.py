@@ -96,13 +96,13 @@ def apply(
       denoise apply shoot/ -o clean/ --skip-existing --report clean.html
       denoise apply "plates/**/*.ome.tif" -o clean/ --fast --json
     """
-    from denoise.batch import local
-    from denoise.batch.jobs import check_targets, find_sources, make_jobs
-    from denoise.batch.work import Options
     from denoise.cli.tally import Tally
     from denoise.io.atomic import check_writable, remove_partials
-    from denoise.settings import Settings
-    from denoise.tiles import usable_cores
+    from denoise.pipeline.settings import Settings
+    from denoise.pipeline.tiles import usable_cores
+    from denoise.running import local
+    from denoise.running.jobs import check_targets, find_sources, make_jobs
+    from denoise.running.work import Options
 
     chosen, sources = resolve_dictionary(dictionary), find_sources(paths)
     with checking_usage():
@@ -132,7 +132,7 @@ def apply(
         with progress_bar(len(to_do), "Denoising", "file") as bar:
             bar.bar_format = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
             if scheduler:
-                from denoise import cluster
+                from denoise.running import cluster
 
                 outcomes = cluster.run(to_do, options, scheduler, bar.update)
             else:

@@ -62,7 +62,7 @@ def compare(
       denoise compare noisy/ --reference clean/
     """
     from denoise.io.atomic import check_writable
-    from denoise.learning import METHODS, choose_recipe
+    from denoise.learning.atoms import METHODS, choose_recipe
     from denoise.report.formats import check_format, write_report
     from denoise.report.methods import usual_name
     from denoise.report.protocol import Protocol

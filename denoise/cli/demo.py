@@ -38,7 +38,7 @@ def demo(
 
     from denoise.io import Image, write
     from denoise.io.atomic import check_writable
-    from denoise.learning import Recipe
+    from denoise.learning.atoms import Recipe
     from denoise.report.formats import write_report
     from denoise.report.protocol import Protocol
 

@@ -39,8 +39,8 @@ def info(
     from denoise.io.files import open_image
     from denoise.io.image import from_page
     from denoise.io.limits import MAX_PIXELS, check_pixels
+    from denoise.pipeline.settings import NAMED_DICTIONARIES
     from denoise.report.pictures import enlarged_atlas
-    from denoise.settings import NAMED_DICTIONARIES
 
     if str(path) in NAMED_DICTIONARIES:
         dictionaries = [NAMED_DICTIONARIES[str(path)](channels) for channels in (1, 3)]

@@ -34,9 +34,9 @@ def learn(
       denoise learn faces.zip --method ksvd --preset paper -o ksvd.npz
     """
     from denoise.io.atomic import check_writable
-    from denoise.learning import choose_recipe, learn_from_planes
+    from denoise.learning.atoms import choose_recipe, learn_from_planes
+    from denoise.learning.training_set import training_planes
     from denoise.report.pictures import caption
-    from denoise.training_set import training_planes
 
     with console.checking_usage():
         recipe = choose_recipe(

@@ -7,9 +7,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from denoise.batch.jobs import Job
-from denoise.batch.work import Outcome
 from denoise.cli.console import command_line, say
+from denoise.running.jobs import Job
+from denoise.running.work import Outcome
 
 MAX_NAMED = 10  # failures in the summary, and noise models in a line
 

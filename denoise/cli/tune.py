@@ -41,10 +41,10 @@ def tune(
             '(or pip install ".[tune]" in a clone).'
         )
     from denoise.io.atomic import check_writable
-    from denoise.settings import Settings
-    from denoise.training_set import training_planes
-    from denoise.tuning import held_out, training
-    from denoise.tuning.crops import Crops
+    from denoise.learning import held_out, training
+    from denoise.learning.crops import Crops
+    from denoise.learning.training_set import training_planes
+    from denoise.pipeline.settings import Settings
 
     check_writable(output, overwrite)
     chosen = console.resolve_dictionary(dictionary)

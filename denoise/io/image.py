@@ -71,6 +71,11 @@ class Image:
         What the user should know about how the file was read.
     others
         Further images in the same TIFF file: other series and smaller copies.
+    nodata
+        The value that marks a missing pixel, where the file names one.
+    mask
+        True where a pixel is missing, if the file says so apart from the pixels. It has the shape
+        of `pixels` without the S axis, or of one plane.
     """
 
     pixels: Any
@@ -81,6 +86,8 @@ class Image:
     notes: tuple[str, ...] = ()
     metadata: Metadata = field(default_factory=Metadata)
     others: tuple["Image", ...] = ()
+    nodata: float | None = None
+    mask: Any = None
 
     def __post_init__(self) -> None:
         shape = self.pixels.shape

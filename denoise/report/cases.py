@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.gaps import filled
 from denoise.io import Image, read, read_all
 from denoise.io.sources import find
+from denoise.learning.training_set import full_scale
 from denoise.noise.samples import is_grey
-from denoise.training_set import full_scale
+from denoise.pipeline.gaps import filled
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
 

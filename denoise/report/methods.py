@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
-from denoise.learning import METHODS, Recipe, learn_from_planes
-from denoise.pipeline import plan
+from denoise.learning.atoms import METHODS, Recipe, learn_from_planes
+from denoise.learning.training_set import Plane
+from denoise.pipeline.plan import plan
+from denoise.pipeline.settings import Settings
 from denoise.report.peers import PEERS, Peer
-from denoise.settings import Settings
-from denoise.training_set import Plane
 
 Result = TypeVar("Result")
 

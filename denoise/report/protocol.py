@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from denoise.errors import DenoiseError
-from denoise.learning import METHODS, PATCH_SIZES, Recipe
+from denoise.learning.atoms import METHODS, PATCH_SIZES, Recipe
 from denoise.noise.simulate import KINDS, MAX_SIGMA
 from denoise.report.cases import Label, folder_of
 from denoise.report.methods import NAMES, check_name

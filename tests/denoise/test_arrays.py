@@ -10,8 +10,9 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
 import denoise
-from denoise import DenoiseError, Dictionary, tiles
+from denoise import DenoiseError, Dictionary
 from denoise.colour import to_opponent
+from denoise.pipeline import tiles
 
 GREY, COLOUR = data.camera()[100:196, 200:296] * 1.0, data.chelsea()[80:160, 140:220] * 1.0
 ENGINES = pytest.mark.parametrize("engine", ["tuned", "omp"])

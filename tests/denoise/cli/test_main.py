@@ -5,8 +5,8 @@ from typing import get_args, get_type_hints
 
 import pytest
 
-from denoise import learning
 from denoise.cli import compare, learn, options
+from denoise.learning import atoms as learning
 from denoise.noise.simulate import KINDS
 from denoise.report.methods import NAMES
 

@@ -48,7 +48,7 @@ def test_it_matches_the_forward_pass_of_training(channels):
     pytest.importorskip("jax")
     import jax
 
-    from denoise.tuning.forward import forward
+    from denoise.learning.forward import forward
 
     dictionary = Dictionary.builtin(channels)
     tile = np.random.default_rng(0).normal(0, 1, (128, 124, channels)).astype("f4")

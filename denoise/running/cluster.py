@@ -3,11 +3,11 @@
 from collections.abc import Generator
 from dataclasses import replace
 
-from denoise.batch.jobs import Job
-from denoise.batch.threads import Budget
-from denoise.batch.work import Options, Outcome, Progress, process
 from denoise.errors import DenoiseError
 from denoise.io.sources import is_zarr
+from denoise.running.jobs import Job
+from denoise.running.threads import Budget
+from denoise.running.work import Options, Outcome, Progress, process
 
 try:
     import dask
@@ -21,7 +21,7 @@ CONNECT_SECONDS = 10
 def run(
     jobs: list[Job], options: Options, address: str, progress: Progress
 ) -> Generator[Outcome, None, None]:
-    """Like `denoise.batch.local.run`. A file is one task; a Zarr array is a task per chunk."""
+    """Like `denoise.running.local.run`. A file is one task; a Zarr array is a task per chunk."""
     for job in jobs:
         if job.target.resolve() == job.source.resolve():
             raise DenoiseError(

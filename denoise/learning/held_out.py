@@ -5,7 +5,7 @@ import numpy as np
 from denoise.arrays import apply
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
-from denoise.tuning.crops import Plane
+from denoise.learning.crops import Plane
 
 SIGMA = 25
 MOST_PIXELS = 2**20  # Enough for a steady score, in a second or two.

@@ -11,9 +11,9 @@ import numpy as np
 import blotless
 from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
+from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
-from denoise.patches import as_atoms, sample_patches
-from denoise.training_set import Plane, Source, training_planes
+from denoise.learning.training_set import Plane, Source, training_planes
 
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
 MAX_COHERENCE = 0.99  # Elad and Aharon's limit: useful image atoms can be much alike.

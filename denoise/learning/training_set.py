@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.gaps import filled
 from denoise.noise.samples import is_grey
+from denoise.pipeline.gaps import filled
 
 Plane = NDArray[np.float32]
 Source = NDArray[Any] | str | os.PathLike[str]

@@ -83,7 +83,7 @@ def test_inputs_are_not_replaced_on_a_cluster(run_apply, cluster, batch):
 
 
 def test_an_address_without_a_scheduler_gets_one_line(run_apply, batch, monkeypatch):
-    monkeypatch.setattr("denoise.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("denoise.running.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -6,10 +6,10 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-from denoise.batch.jobs import Job
-from denoise.batch.threads import Budget, map_ahead
-from denoise.batch.work import Options, Outcome, Progress, process
 from denoise.io.sources import is_zarr
+from denoise.running.jobs import Job
+from denoise.running.threads import Budget, map_ahead
+from denoise.running.work import Options, Outcome, Progress, process
 
 Outcomes = Generator[Outcome, None, None]
 
@@ -38,7 +38,7 @@ def run(jobs: list[Job], options: Options, threads: int, progress: Progress) -> 
                 yield outcome
     yield from _on_threads(list(files), options, threads, progress)
     for job in arrays:  # one at a time, since Dask spreads each over the threads
-        from denoise.lazy import on_threads
+        from denoise.running.lazy import on_threads
 
         with on_threads(threads):
             yield from _on_threads([job], options, threads, progress)
@@ -68,7 +68,7 @@ def _on_threads(jobs: list[Job], options: Options, threads: int, progress: Progr
 
 def _on_forks(jobs: list[Job], options: Options, n_processes: int) -> Outcomes:
     """Yield the jobs that were done. One that fails, or proves large, is left to the threads."""
-    from denoise.batch.forks import CAN_FORK, map_forked
+    from denoise.running.forks import CAN_FORK, map_forked
 
     if not CAN_FORK:
         return

@@ -76,7 +76,7 @@ def test_only_the_cores_that_it_may_use_are_used(run_apply, noisy, monkeypatch):
         asked.append(threads)
         yield from ()
 
-    monkeypatch.setattr("denoise.batch.local.run", run)
+    monkeypatch.setattr("denoise.running.local.run", run)
     np.save("a.npy", noisy)
     os.sched_setaffinity(0, {min(allowed)})
     try:

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from denoise.engines.patches import sample_patches
 from denoise.errors import DenoiseError
-from denoise.patches import sample_patches
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)

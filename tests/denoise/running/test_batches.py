@@ -11,8 +11,8 @@ import pytest
 import tifffile
 
 from denoise import Dictionary
-from denoise.batch import threads
 from denoise.report.pictures import data_uri
+from denoise.running import threads
 
 
 @pytest.fixture
@@ -145,7 +145,7 @@ def test_an_output_never_lands_on_another_input(run_apply, make):
 )
 def test_bad_flags_are_refused_before_any_work(run_apply, make, monkeypatch, flags, status):
     make("a.png", "b.png")
-    monkeypatch.delattr("denoise.batch.local.run")
+    monkeypatch.delattr("denoise.running.local.run")
     assert len(run_apply("a.png", *flags.split(), status=status).err.splitlines()) == 1
 
 
@@ -155,7 +155,7 @@ def test_an_unwritable_folder_is_refused_before_any_work(run_apply, make, monkey
 
     make("a.png")
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # since root may write anywhere
-    monkeypatch.delattr("denoise.batch.local.run")
+    monkeypatch.delattr("denoise.running.local.run")
     assert "out: cannot write there" in run_apply("a.png", "-o", "out", status=1).err
 
 

@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.batch.jobs import Job
-from denoise.batch.threads import Budget, map_ahead
 from denoise.errors import DenoiseError
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
@@ -19,9 +17,11 @@ from denoise.io.formats import FORMATS
 from denoise.io.image import Image, Stream
 from denoise.io.limits import MAX_PIXELS, check_pixels, count_pixels
 from denoise.noise.model import NoiseModel
-from denoise.pipeline import Plan, plan
+from denoise.pipeline.plan import Plan, plan
+from denoise.pipeline.settings import Settings
 from denoise.report.middle import MAX_SIDE, middle
-from denoise.settings import Settings
+from denoise.running.jobs import Job
+from denoise.running.threads import Budget, map_ahead
 
 Progress = Callable[[float], object]
 
@@ -171,7 +171,7 @@ class _File:
 
     def _chunked(self, image: Image, plans: list[Plan]) -> Image:
         """The denoised image as a Dask array, for planes of any size."""
-        from denoise.lazy import denoise_image
+        from denoise.running.lazy import denoise_image
 
         clean = denoise_image(image, plans, self._advance if self.progress else None)
         before, after = image.groups()[0], clean.groups()[0]

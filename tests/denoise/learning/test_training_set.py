@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from skimage import data
 
-from denoise import training_set
 from denoise.errors import DenoiseError
-from denoise.training_set import training_planes
+from denoise.learning import training_set
+from denoise.learning.training_set import training_planes
 
 GREY = data.camera()[::8, ::8]
 COLOUR = data.chelsea()[::8, ::8]

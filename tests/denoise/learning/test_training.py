@@ -9,8 +9,8 @@ from denoise import DenoiseError
 
 pytest.importorskip("jax")
 
-from denoise.tuning import held_out, training
-from denoise.tuning.crops import Crops
+from denoise.learning import held_out, training
+from denoise.learning.crops import Crops
 
 PLANES = [data.camera()[:256, :256, None].astype("f4")]
 SCHEDULE = training.Schedule(steps=300, rate=6e-3, batch=1, n_passes=2, width=40)

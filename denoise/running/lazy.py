@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image
-from denoise.pipeline import Plan
+from denoise.pipeline.plan import Plan
 
 CHUNK_SIDE = 1024  # a second or two of work, against a millisecond of scheduling
 

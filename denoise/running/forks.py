@@ -8,8 +8,8 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
-from denoise.batch.threads import Item, Result
 from denoise.errors import DenoiseError
+from denoise.running.threads import Item, Result
 
 # Windows cannot fork, and macOS's libraries do not survive it. The processes talk through /dev/shm.
 CAN_FORK = sys.platform == "linux" and os.access("/dev/shm", os.W_OK)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from denoise.scales import denoise_scales, double, halve
+from denoise.pipeline.scales import denoise_scales, double, halve
 
 
 def wave(positions):

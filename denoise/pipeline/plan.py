@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
-from denoise import tiles
 from denoise.colour import from_opponent, to_opponent
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine
-from denoise.gaps import filled
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import is_grey, sample_windows, value_range
 from denoise.noise.stabilise import Stabiliser
-from denoise.scales import denoise_scales, trim
-from denoise.settings import Settings
+from denoise.pipeline import tiles
+from denoise.pipeline.gaps import filled
+from denoise.pipeline.scales import denoise_scales, trim
+from denoise.pipeline.settings import Settings
 
 Limits = tuple[float, float]
 MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
@@ -116,7 +116,7 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
 
     dictionary = settings.dictionary_for(channels)
     if settings.adapt and amounts.any():
-        from denoise.adapting import adapt
+        from denoise.engines.adapting import adapt
 
         noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
         dictionary = adapt(dictionary, noisy)

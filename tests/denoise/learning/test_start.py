@@ -3,8 +3,8 @@ import pytest
 from skimage import data
 
 from denoise import Dictionary
-from denoise.patches import sample_patches
-from denoise.tuning.start import threshold_passes
+from denoise.engines.patches import sample_patches
+from denoise.learning.start import threshold_passes
 
 
 @pytest.mark.parametrize("width", [64, 80])

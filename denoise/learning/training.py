@@ -15,14 +15,14 @@ import numpy as np
 import optax
 
 from denoise.dictionary import Dictionary
+from denoise.engines.patches import sample_patches
 from denoise.engines.tuned import passes
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
-from denoise.patches import sample_patches
-from denoise.tuning.crops import SIGMAS, Crops
-from denoise.tuning.forward import Weights, forward
-from denoise.tuning.soap import scale_by_soap
-from denoise.tuning.start import threshold_passes
+from denoise.learning.crops import SIGMAS, Crops
+from denoise.learning.forward import Weights, forward
+from denoise.learning.soap import scale_by_soap
+from denoise.learning.start import threshold_passes
 
 CHECKPOINT_SECONDS = 30
 WARM_UP = 100  # Steps over which the learning rate rises, while the optimiser finds its bases.

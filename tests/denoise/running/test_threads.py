@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from denoise.batch.threads import LARGE_AT_ONCE, LARGE_PIXELS, Budget, map_ahead
+from denoise.running.threads import LARGE_AT_ONCE, LARGE_PIXELS, Budget, map_ahead
 
 
 class Gauge:
