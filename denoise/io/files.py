@@ -15,7 +15,7 @@ from denoise.io.convert import convert
 from denoise.io.faults import blaming
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels
-from denoise.io.sources import is_archive, is_zarr
+from denoise.io.sources import is_archive
 
 # These log remarks on valid files, which Python would print for want of a handler.
 for library in ("imagecodecs", "tifffile"):
@@ -41,11 +41,11 @@ def read_member(file: IO[bytes], name: str, max_pixels: int) -> Image:
 
 @contextmanager
 def open_image(path: Path, admit: Admit) -> Iterator[Image]:
-    """Like `read`, but a TIFF or Zarr array is decoded only as its pages are asked for."""
+    """Like `read`, but where the format allows it, pages are decoded only when asked for."""
     with ExitStack() as opened:
         with blaming(path):
-            if is_zarr(path):
-                image = formats.FORMATS["Zarr"].codec.read(path, admit)
+            if folder_format := formats.by_marker(path):
+                image = folder_format.codec.read(path, admit)
             elif is_archive(path):
                 raise DenoiseError("is an archive. Unpack it and name the folder.")
             else:
@@ -70,12 +70,12 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
 
     `source` is closed before the file takes its name, as Windows will not replace an open file.
     """
-    codec = formats.FORMATS[str(image.metadata.format)].codec
-    if image.metadata.format == "Zarr":
-        codec.write(path, image, overwrite)
+    target = formats.FORMATS[str(image.metadata.format)]
+    if target.markers:
+        target.codec.write(path, image, overwrite)
     else:
         with atomic_write(path, overwrite) as file, source or ExitStack():
-            codec.write(file, image)
+            target.codec.write(file, image)
 
 
 def _decode(file: IO[bytes], name: str, admit: Admit) -> Image:

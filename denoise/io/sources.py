@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from denoise.io.atomic import StrPath
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 JUNK_FOLDERS = ("__MACOSX", "@eaDir")  # macOS's resource forks, Synology's thumbnails
+# As in .png, .ome.tif and .nii.gz. Digits alone are no suffix: scanners name files 1.2.840.7.
+SUFFIX = re.compile(r"(?i)(?<=.)(\.ome)?\.(?!\d+$)[^.]+(\.gz|\.fz)?$")
 
 
 class Source(NamedTuple):
@@ -26,7 +29,7 @@ class Source(NamedTuple):
 def find(path: StrPath) -> list[Source]:
     """List the images that a file, folder or pattern stands for."""
     path = Path(path)
-    if path.is_dir() and not is_zarr(path):
+    if path.is_dir() and not is_image_folder(path):
         root, found = path, list(_walk(path))
     elif path.exists() or not _is_pattern(str(path)):
         return [Source(path, path.name, named=True)]
@@ -41,9 +44,26 @@ def find(path: StrPath) -> list[Source]:
     return sorted(sources, key=lambda source: natural_key(source.name))
 
 
-def is_zarr(path: Path) -> bool:
-    """Whether a folder is a Zarr array or group, and so one input."""
-    return any((path / marker).is_file() for marker in ("zarr.json", ".zarray", ".zgroup"))
+def is_image_folder(path: Path) -> bool:
+    """Whether a folder is one input, as a Zarr array is."""
+    return formats.by_marker(path) is not None
+
+
+def format_of(path: Path) -> formats.Format | None:
+    """The format of a file or folder, by its content; None if it is unknown or cannot be read."""
+    with suppress(OSError, DenoiseError):
+        if not path.is_file():
+            return formats.by_marker(path)
+        with path.open("rb") as file:
+            return formats.by_content(file.read(formats.HEAD_BYTES), path.name)
+    return None
+
+
+def output_name(path: Path) -> tuple[str, str]:
+    """The stem of an input's name, and the suffix under which it comes back."""
+    suffix = match[0] if (match := SUFFIX.search(path.name)) else ""
+    found = format_of(path)
+    return path.name.removesuffix(suffix), (found and found.comes_back_as) or suffix
 
 
 def is_archive(path: Path) -> bool:
@@ -73,7 +93,7 @@ def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
     if not path.is_dir():
         if _is_image(path):
             yield path
-    elif is_zarr(path):
+    elif is_image_folder(path):
         yield path
     elif (real := path.resolve()) not in above:  # links are followed, but not round in circles
         if not os.access(path, os.R_OK | os.X_OK):
@@ -85,7 +105,4 @@ def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
 
 
 def _is_image(path: Path) -> bool:
-    if path.suffix or not path.is_file() or not os.access(path, os.R_OK):
-        return has_image_suffix(path.name)
-    with path.open("rb") as file:
-        return formats.recognise(file.read(formats.HEAD_BYTES)) is not None
+    return has_image_suffix(path.name) if path.suffix else format_of(path) is not None

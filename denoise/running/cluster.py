@@ -4,7 +4,7 @@ from collections.abc import Generator
 from dataclasses import replace
 
 from denoise.errors import DenoiseError
-from denoise.io.sources import is_zarr
+from denoise.io.sources import is_image_folder
 from denoise.running.jobs import Job
 from denoise.running.threads import Budget
 from denoise.running.work import Options, Outcome, Progress, process
@@ -28,7 +28,7 @@ def run(
                 f"{job.target}: is the input, and a cluster may do a task twice. "
                 "Write somewhere else."
             )
-    arrays = {job: None for job in jobs if is_zarr(job.source)}
+    arrays = {job: None for job in jobs if is_image_folder(job.source)}
     with _connect(address) as client:
         # A lost worker may have finished a file without saying so; its successor replaces it.
         shared = client.compute(dask.delayed(replace(options, overwrite=True), traverse=False))

@@ -8,7 +8,7 @@ from pathlib import Path
 from denoise.errors import DenoiseError
 from denoise.io import formats
 from denoise.io.atomic import check_folder
-from denoise.io.sources import Source, find, has_image_suffix, is_zarr
+from denoise.io.sources import Source, find, has_image_suffix, is_image_folder
 
 MARK = ".denoised"
 
@@ -36,7 +36,7 @@ def make_jobs(sources: list[Source], output: str | None) -> list[Job]:
     if output is None:
         return _beside(sources)
     target = Path(output)
-    if output.endswith(("/", os.sep)) or (target.is_dir() and not is_zarr(target)):
+    if output.endswith(("/", os.sep)) or (target.is_dir() and not is_image_folder(target)):
         return _mirrored(sources, target)
     if len(sources) == 1 and sources[0].named and target.suffix:
         return [Job(sources[0].path, target, formats.by_suffix(target))]

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
-from denoise.io.sources import is_zarr
+from denoise.io.sources import is_image_folder
 from denoise.running.jobs import Job
 from denoise.running.threads import Budget, map_ahead
 from denoise.running.work import Options, Outcome, Progress, process
@@ -24,7 +24,7 @@ def run(jobs: list[Job], options: Options, threads: int, progress: Progress) -> 
 
     `progress` is told of work done, in files and fractions of one.
     """
-    arrays = {job: None for job in jobs if is_zarr(job.source)}
+    arrays = {job: None for job in jobs if is_image_folder(job.source)}
     files = {job: None for job in jobs if job not in arrays}
     small = [job for job in files if _is_small(job)]
     if threads > 1 and len(small) > 2 * threads * FILES_PER_TASK:

@@ -4,11 +4,12 @@ Each module has `read(file, admit) -> Image` and `write(file, image)`. It is imp
 use, so that a PGM does not wait for the TIFF library.
 """
 
+import os
 import re
 import threading
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import ModuleType
 
 from denoise.errors import DenoiseError
@@ -19,7 +20,24 @@ _IMPORTING = threading.Lock()  # Pillow's modules import each other, and can dea
 
 @dataclass(frozen=True)
 class Format:
-    """One format. An empty `dtypes` or `bands` stands for any."""
+    """One format.
+
+    Attributes
+    ----------
+    signature
+        A regular expression for the first bytes of a file.
+    dtypes, bands
+        What it can hold. Left empty, anything.
+    keeps
+        The fields of `Metadata` that it can hold.
+    markers
+        For a format that is a folder, the files of which any one marks it. Its module has
+        `read(path, admit)` and `write(path, image, overwrite)`.
+    chunked
+        Whether pixels are read and written as lazy chunks, so that a plane may exceed memory.
+    comes_back_as
+        For a format that is only read, the suffix under which its images are written.
+    """
 
     name: str
     module: str
@@ -30,6 +48,14 @@ class Format:
     stacks: bool = False
     max_side: int = 2**31 - 1
     keeps: tuple[str, ...] = ()
+    markers: tuple[str, ...] = ()
+    chunked: bool = False
+    comes_back_as: str = ""
+
+    @property
+    def output(self) -> "Format":
+        """The format in which such an input is written, unless another is asked for."""
+        return by_suffix(PurePath(f"image{self.comes_back_as}")) if self.comes_back_as else self
 
     @property
     def codec(self) -> ModuleType:
@@ -39,6 +65,7 @@ class Format:
 
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _OPAQUE, _USUAL = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
+_NO_SIGNATURE = rb"(?!)"
 _ALL = ("icc", "exif", "xmp", "dpi")
 
 # fmt: off
@@ -55,7 +82,8 @@ FORMATS = {entry.name: entry for entry in (
            keeps=("icc", "exif", "xmp")),
     Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535),
     Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True),
-    Format("Zarr", "zarr", (".zarr",), rb"(?!)", stacks=True),  # a folder has no signature
+    Format("Zarr", "zarr", (".zarr",), _NO_SIGNATURE, stacks=True, chunked=True,
+           markers=("zarr.json", ".zarray", ".zgroup")),
 )}
 RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", ".orf", ".pef",
                 ".raf", ".rw2", ".srw")
@@ -70,6 +98,14 @@ IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif", ".avif", ".jxl"}
 def recognise(head: bytes) -> Format | None:
     """The format of a file that starts with `head`, if it is one of ours."""
     return next((f for f in FORMATS.values() if re.match(f.signature, head, re.DOTALL)), None)
+
+
+def by_marker(folder: Path) -> Format | None:
+    """The format of a folder that is one image, if it is one."""
+    return next(
+        (f for f in FORMATS.values() if any(os.path.isfile(folder / m) for m in f.markers)),  # noqa: PTH113 (never raises)
+        None,
+    )
 
 
 def by_content(head: bytes, name: str) -> Format:

@@ -9,7 +9,7 @@ from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_folder
 from denoise.io.image import Image, Metadata, guess_axes, page_last
 from denoise.io.limits import Admit, count_pixels
-from denoise.io.sources import is_zarr
+from denoise.io.sources import is_image_folder
 
 try:
     import dask.array as da
@@ -58,7 +58,7 @@ def _named_axes(array: zarr.Array, path: Path) -> str | None:
     """The axes by the names that Zarr 3, xarray or an OME-Zarr group give them."""
     names: Any = getattr(array.metadata, "dimension_names", None)
     names = names or array.attrs.get("_ARRAY_DIMENSIONS")
-    if not names and is_zarr(path.parent):
+    if not names and is_image_folder(path.parent):
         group: dict[str, Any] = zarr.open(path.parent, mode="r").attrs.asdict()
         scales = group.get("ome", group).get("multiscales")
         names = [axis["name"] for axis in scales[0].get("axes", ())] if scales else None
@@ -67,7 +67,7 @@ def _named_axes(array: zarr.Array, path: Path) -> str | None:
 
 
 def write(path: Path, image: Image, overwrite: bool) -> None:
-    if path.exists() and not is_zarr(path):
+    if path.exists() and not is_image_folder(path):
         raise DenoiseError(f"{path}: exists and is not a Zarr array. Choose another name.")
     pixels, native = image.pixels, image.metadata.native
     storage = native.get("storage") or {
