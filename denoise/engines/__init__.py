@@ -30,6 +30,7 @@ class Engine:
     size: int
     stride: int
     on_scales: float = 1.0  # The share of the noise to assume at each scale of a pyramid.
+    plane_margin: int = 0  # Planes before and after a block that it needs; 0 for a 2-D engine.
 
     def __call__(self, tile: Tile) -> Tile:
         """Denoise an (H, W, C) tile, whether or not C is the dictionary's number of channels."""

@@ -14,31 +14,43 @@ LANCZOS = (_LANCZOS / _LANCZOS.sum()).astype(np.float32)
 
 
 def halve(image: Pixels) -> Pixels:
-    """Low-pass an (H, W, C) image and keep every other row and column."""
-    for _ in range(2):
-        padded = np.pad(image, ((5, 5), (0, 0), (0, 0)), "symmetric")
-        length = len(image) // 2 * 2
-        terms = (w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS))
-        image = reduce(np.add, terms).swapaxes(0, 1)
-    return image
+    """Low-pass an (..., H, W, C) image and keep every other row and column."""
+    return _both_ways(_halve_rows, image)
 
 
 def double(image: Pixels) -> Pixels:
     """Interpolate to twice the size; on smooth images this undoes `halve`."""
-    for _ in range(2):
-        padded = np.pad(image, ((3, 3), (0, 0), (0, 0)), "symmetric")
-        length = len(image)
-        image = np.empty((2 * length, *image.shape[1:]), np.float32)
-        for phase in (0, 1):
-            taps = enumerate(2 * LANCZOS[1 - phase :: 2][::-1], start=phase)
-            image[phase::2] = sum(w * padded[k : k + length] for k, w in taps)
-        image = image.swapaxes(0, 1)
+    return _both_ways(_double_rows, image)
+
+
+def _both_ways(resize: Callable[[Pixels], Pixels], image: Pixels) -> Pixels:
+    for axis in (-3, -2):
+        image = np.moveaxis(resize(np.moveaxis(image, axis, 0)), 0, axis)
     return image
 
 
+def _halve_rows(image: Pixels) -> Pixels:
+    padded, length = _mirrored(image, 5), len(image) // 2 * 2
+    return reduce(np.add, (w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS)))
+
+
+def _double_rows(image: Pixels) -> Pixels:
+    padded, length = _mirrored(image, 3), len(image)
+    doubled = np.empty((2 * length, *image.shape[1:]), np.float32)
+    for phase in (0, 1):
+        taps = enumerate(2 * LANCZOS[1 - phase :: 2][::-1], start=phase)
+        doubled[phase::2] = sum(w * padded[k : k + length] for k, w in taps)
+    return doubled
+
+
+def _mirrored(image: Pixels, rows: int) -> Pixels:
+    return np.pad(image, [(rows, rows)] + [(0, 0)] * (image.ndim - 1), "symmetric")
+
+
 def trim(image: NDArray, margin: int) -> NDArray:
-    """Cut a margin from all four sides."""
-    return image[margin : image.shape[0] - margin, margin : image.shape[1] - margin]
+    """Cut a margin from all four sides of an (..., H, W, C) image."""
+    height, width = image.shape[-3:-1]
+    return image[..., margin : height - margin, margin : width - margin, :]
 
 
 def denoise_scales(
