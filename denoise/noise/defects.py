@@ -1,0 +1,162 @@
+"""Find and mend a sensor's defects: isolated pixels far from their neighbours, and offset lines."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.noise.samples import Window
+
+Array = NDArray[np.floating]
+Lines = Literal["rows", "columns"]
+
+RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
+# Deviations beyond the neighbours. Gaussian noise gets this far at about one pixel in a million.
+OUTLYING = 4.5
+GLARING = 10.0  # Heavy-tailed noise seldom gets this far, so such pixels are worth a note.
+PIECES = 8  # A line is cut into so many. An offset is the same in all of them; a picture is not.
+STRETCH = 15  # Pixels over which flatness is judged; enough to tell it from chance.
+MAX_LENGTH = 2048  # Pixels of a line that measure its offset, to 3% of the noise's deviation.
+BAND = 1024  # Lines that are read at once.
+VISIBLE = 0.45  # Of the noise's deviation. Lines of print alone come near it.
+MAD = 1.4826  # A Gaussian's deviation over its median absolute deviation.
+
+
+def outliers(pixels: Array, deviation: float = 1.0, limit: float = OUTLYING) -> NDArray[np.bool_]:
+    """Mark the values of (..., H, W, C) planes that lie far above or below their neighbours.
+
+    Far is `limit` deviations, and twice the neighbours' spread, which spares edges and the peaks of
+    stars. One of the eight neighbours may be an outlier too. Nothing further away matters.
+    """
+    padded = _padded(pixels)
+    height, width = pixels.shape[-3:-1]
+    ring = [padded[..., y : y + height, x : x + width, :] for y, x in RING]
+    high, low = _second(ring, np.fmax, np.minimum), _second(ring, np.fmin, np.maximum)
+    with np.errstate(invalid="ignore", over="ignore"):
+        room = np.maximum(limit * deviation, 2 * (high - low))
+        return (pixels > high + room) | (pixels < low - room)
+
+
+def mended(pixels: Array, marked: NDArray[np.bool_]) -> Array:
+    """Return (..., H, W, C) planes with each marked value replaced by its neighbours' median."""
+    if not marked.any():
+        return pixels
+    padded = _padded(pixels)
+    *planes, rows, columns, channels = np.nonzero(marked)
+    ring = [padded[(*planes, rows + y, columns + x, channels)] for y, x in RING]
+    result = pixels.copy()
+    result[marked] = _median(np.array(ring), axis=0)
+    return result
+
+
+def hot_share(stabilised: list[Window]) -> float:
+    """Return the share of glaring outliers in windows whose noise has a deviation of 1."""
+    return float(np.mean([outliers(window, limit=GLARING).mean() for window in stabilised]))
+
+
+def find_stripes(windows: list[Window]) -> Lines | None:
+    """Say whether the rows or the columns of (H, W, C) windows have offsets of their own."""
+    strengths: dict[Lines, float] = {
+        "rows": float(np.median([_stripiness(w) for w in windows])),
+        "columns": float(np.median([_stripiness(w.swapaxes(0, 1)) for w in windows])),
+    }
+    lines = max(strengths, key=lambda name: strengths[name])
+    return lines if strengths[lines] > VISIBLE else None
+
+
+def line_offsets(plane: Any, lines: Lines) -> Array:
+    """Return what to subtract from an (H, W, C) plane, as an (H, 1, C) or a (1, W, C) array.
+
+    The plane may be lazy: it is read in bands. The offsets are the smallest that explain the steps
+    from line to line, so edges and slow changes of brightness stay, and so does the mean.
+    """
+    count, length = plane.shape[:2] if lines == "rows" else plane.shape[1::-1]
+    offsets = np.zeros((count, plane.shape[2]))
+    if count >= PIECES and length >= PIECES:
+        bands = []
+        for start in range(0, count - 1, BAND):
+            span = slice(start, start + BAND + 1)
+            band = np.asarray(plane[span, :] if lines == "rows" else plane[:, span])
+            band = band if lines == "rows" else band.swapaxes(0, 1)
+            bands.append(_steps(band[:, :: -(-length // MAX_LENGTH)].astype(np.float64)))
+        steps, doubts = np.concatenate(bands, axis=1)
+        offsets = np.transpose([_offsets(*pair) for pair in zip(steps.T, doubts.T, strict=True)])
+    return offsets[:, None] if lines == "rows" else offsets[None]
+
+
+def _padded(pixels: Array) -> Array:
+    return np.pad(pixels, [(0, 0)] * (pixels.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
+
+
+def _second(ring: list[Array], further: np.ufunc, nearer: np.ufunc) -> Array:
+    """Return the second highest or second lowest of some arrays, passing over NaN."""
+    first, second = further(ring[0], ring[1]), nearer(ring[0], ring[1])
+    for values in ring[2:]:
+        further(second, nearer(first, values), out=second)
+        further(first, values, out=first)
+    return second
+
+
+def _median(values: Array, axis: int) -> Array:
+    """Like `np.nanmedian`, but quick on many short rows, and silent where all are NaN."""
+    ordered = np.sort(values, axis)
+    count = (~np.isnan(values)).sum(axis, keepdims=True)
+    low, high = (np.take_along_axis(ordered, k, axis) for k in ((count - 1) // 2, count // 2))
+    return (low / 2 + high / 2).squeeze(axis)
+
+
+def _steps(band: Array) -> Array:
+    """Return the step from each row to the next, and its standard error, as (2, H - 1, C)."""
+    from scipy.ndimage import uniform_filter1d
+
+    differences = np.diff(np.where(np.isfinite(band), band, np.nan), axis=0)
+    middle = _median(differences, axis=1)
+    rest = np.nan_to_num(differences - middle[:, None])
+    # Each stretch of a line counts by how flat the picture is there.
+    roughness = abs(uniform_filter1d(rest**2, STRETCH, axis=1))
+    roughness += np.maximum(0.1 * np.median(roughness, axis=1, keepdims=True), 1e-100)
+    weights = np.isfinite(differences) / roughness**2
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+    shift = (weights * rest).sum(axis=1, keepdims=True)
+    pieces = [p.sum(axis=1) for p in np.array_split(weights * (rest - shift), PIECES, axis=1)]
+    return np.nan_to_num([middle + shift[:, 0], np.linalg.norm(pieces, axis=0)])
+
+
+def _offset_deviation(steps: Array) -> float:
+    """Return the deviation of independent offsets, whose second differences have 6 variances."""
+    return float(MAD * np.median(abs(np.diff(steps, axis=0))) / 6**0.5)
+
+
+def _stripiness(window: Window) -> float:
+    """Return the deviation of the rows' offsets, beyond chance, over that of the pixels."""
+    if min(window.shape[:2]) < 4 * PIECES:
+        return 0.0
+    steps, doubts = _steps(window)
+    chance = float(np.median(doubts))
+    excess = _offset_deviation(steps) ** 2 - 2 * chance**2
+    return max(excess, 0) ** 0.5 / (chance * (window.shape[1] / 2) ** 0.5) if chance else 0.0
+
+
+def _offsets(steps: Array, doubts: Array) -> Array:
+    """Minimise Σ offset² / variance + Σ (step - difference of offsets)² / doubt², robustly."""
+    from scipy.linalg import solveh_banded
+    from scipy.ndimage import gaussian_filter1d
+
+    # A few bad lines among good ones have no typical offset, but show as a step and its undoing.
+    undone = np.maximum(-steps[1:] * steps[:-1], 0).mean() ** 0.5
+    deviation = max(_offset_deviation(steps), undone)
+    offsets = np.zeros(len(steps) + 1)
+    if not deviation:
+        return offsets
+    # Most of a step's error is the noise's own mean along the line, which may go with the offset.
+    doubts = np.maximum(doubts, deviation / 25)
+    slope, edges = np.full_like(steps, (steps.mean() + np.median(steps)) / 2), np.zeros_like(steps)
+    for _ in range(8):
+        weights = deviation**2 / (doubts**2 + edges**2)
+        pulls = weights * (steps - slope)
+        diagonal = 1 + np.pad(weights, (0, 1)) + np.pad(weights, (1, 0))
+        offsets = solveh_banded([np.pad(-weights, (1, 0)), diagonal], -np.diff(np.pad(pulls, 1)))
+        picture = steps - np.diff(offsets)
+        slope = gaussian_filter1d(picture, PIECES)
+        edges = picture - slope
+    return offsets
