@@ -15,6 +15,19 @@ USUAL_BANDS = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
 @dataclass(frozen=True)
+class Scene:
+    """What an instrument knows of one image. A TIFF of images that have this is an OME-TIFF.
+
+    `steps` gives the distance between neighbours along X, Y and Z in micrometres, and along T in
+    seconds, where it is known. `channels` names the positions along C.
+    """
+
+    name: str = ""
+    steps: dict[str, float] = field(default_factory=dict)
+    channels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Metadata:
     """What a file holds besides pixels.
 
@@ -29,6 +42,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     native: dict[str, Any] = field(default_factory=dict)
     native_names: tuple[str, ...] = ()
+    scene: Scene | None = None
 
 
 @dataclass(frozen=True)
