@@ -1,5 +1,6 @@
 """Read one file by its content; write one by its name."""
 
+import io
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,13 +10,13 @@ from pathlib import Path
 from typing import IO
 
 from denoise.errors import DenoiseError
-from denoise.io import formats
+from denoise.io import formats, gzipped
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels
-from denoise.io.sources import is_archive
+from denoise.io.sources import identify, is_archive
 
 # These log remarks on valid files, which Python would print for want of a handler.
 for library in ("imagecodecs", "tifffile"):
@@ -36,7 +37,8 @@ def read(path: StrPath, *, max_pixels: int = MAX_PIXELS) -> Image:
 def read_member(file: IO[bytes], name: str, max_pixels: int) -> Image:
     """Like `read`, for an open member of an archive."""
     admit = partial(check_pixels, max_pixels=max_pixels)
-    return _load(_decode(file, name, admit), admit)
+    with ExitStack() as opened:
+        return _load(_decode(file, name, admit, opened), admit)
 
 
 @contextmanager
@@ -49,7 +51,7 @@ def open_image(path: Path, admit: Admit) -> Iterator[Image]:
             elif is_archive(path):
                 raise DenoiseError("is an archive. Unpack it and name the folder.")
             else:
-                image = _decode(opened.enter_context(path.open("rb")), path.name, admit)
+                image = _decode(opened.enter_context(path.open("rb")), path.name, admit, opened)
         yield replace(image, name=path.name)
 
 
@@ -73,14 +75,19 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
     target = formats.FORMATS[str(image.metadata.format)]
     if target.markers:
         target.codec.write(path, image, overwrite)
-    else:
-        with atomic_write(path, overwrite) as file, source or ExitStack():
+        return
+    with atomic_write(path, overwrite) as file, source or ExitStack():
+        if target.gzip and path.suffix.lower() == ".gz":
+            with gzipped.packing(file, path.parent) as plain:
+                target.codec.write(plain, image)
+        else:
             target.codec.write(file, image)
 
 
-def _decode(file: IO[bytes], name: str, admit: Admit) -> Image:
-    found = formats.by_content(file.read(formats.HEAD_BYTES), name)
-    file.seek(0)
+def _decode(file: IO[bytes], name: str, admit: Admit, opened: ExitStack) -> Image:
+    found = identify(file, name)
+    if gzipped.is_gzipped(file):
+        file = opened.enter_context(io.BufferedReader(gzipped.Unpacking(file)))
     return found.codec.read(file, admit)
 
 

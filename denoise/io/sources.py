@@ -1,21 +1,24 @@
 """Find the images among files, folders and patterns, always in the same order."""
 
 import glob
+import gzip
 import os
 import re
+import zlib
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.io import formats
+from denoise.io import formats, gzipped
 from denoise.io.atomic import StrPath
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 JUNK_FOLDERS = ("__MACOSX", "@eaDir")  # macOS's resource forks, Synology's thumbnails
-# As in .png, .ome.tif and .nii.gz. Digits alone are no suffix: scanners name files 1.2.840.7.
-SUFFIX = re.compile(r"(?i)(?<=.)(\.ome)?\.(?!\d+$)[^.]+(\.gz|\.fz)?$")
+JUNK_FILES = ("DICOMDIR", "Thumbs.db", "desktop.ini")  # indices of the files beside them
 
 
 class Source(NamedTuple):
@@ -26,22 +29,35 @@ class Source(NamedTuple):
     named: bool = False  # by the user, rather than found by a search
 
 
-def find(path: StrPath) -> list[Source]:
-    """List the images that a file, folder or pattern stands for."""
-    path = Path(path)
+def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]:
+    """List the images that a file, folder or pattern stands for.
+
+    The other files that the search meets are counted in `passed_over`, by suffix.
+    """
+    path, search = Path(path), _Search(Counter())
     if path.is_dir() and not is_image_folder(path):
-        root, found = path, list(_walk(path))
+        root, found = path, list(search.through([path]))
     elif path.exists() or not _is_pattern(str(path)):
         return [Source(path, path.name, named=True)]
     else:
         root = next(parent for parent in path.parents if parent.is_dir())
         pattern = str(path.relative_to(root))
         matches = glob.glob(pattern, root_dir=root, recursive=True)  # noqa: PTH207 (skips hidden)
-        found = [file for name in matches if not is_junk(name) for file in _walk(root / name)]
+        names = sorted((name for name in matches if not is_junk(name)), key=natural_key)
+        found = list(search.through([root / name for name in names]))
     if not found:
-        raise DenoiseError(f"{path}: no images found there.")
+        only = f", only {describe_counts(search.passed_over)}" if search.passed_over else ""
+        raise DenoiseError(f"{path}: no images found there{only}.")
+    if passed_over is not None:
+        passed_over.update(search.passed_over)
     sources = {Source(file, file.relative_to(root).as_posix()) for file in found}
     return sorted(sources, key=lambda source: natural_key(source.name))
+
+
+def describe_counts(passed_over: Counter[str]) -> str:
+    """Such as "12 .txt, 1 without a suffix"."""
+    counts = passed_over.most_common()
+    return ", ".join(f"{count} {suffix or 'without a suffix'}" for suffix, count in counts)
 
 
 def is_image_folder(path: Path) -> bool:
@@ -51,17 +67,29 @@ def is_image_folder(path: Path) -> bool:
 
 def format_of(path: Path) -> formats.Format | None:
     """The format of a file or folder, by its content; None if it is unknown or cannot be read."""
-    with suppress(OSError, DenoiseError):
+    with suppress(OSError, EOFError, zlib.error, DenoiseError):
         if not path.is_file():
             return formats.by_marker(path)
         with path.open("rb") as file:
-            return formats.by_content(file.read(formats.HEAD_BYTES), path.name)
+            return identify(file, path.name)
     return None
+
+
+def identify(file: IO[bytes], name: str) -> formats.Format:
+    """The format of an open file, gzipped or not."""
+    if not gzipped.is_gzipped(file):
+        return formats.by_content(file.read(formats.HEAD_BYTES), name)
+    found = formats.by_content(
+        gzip.GzipFile(fileobj=file, mode="rb").read(formats.HEAD_BYTES), name
+    )
+    if not found.gzip:
+        raise DenoiseError("is gzipped. Unpack it first.")
+    return found
 
 
 def output_name(path: Path) -> tuple[str, str]:
     """The stem of an input's name, and the suffix under which it comes back."""
-    suffix = match[0] if (match := SUFFIX.search(path.name)) else ""
+    suffix = match[0] if (match := formats.SUFFIX.search(path.name)) else ""
     found = format_of(path)
     return path.name.removesuffix(suffix), (found and found.comes_back_as) or suffix
 
@@ -76,7 +104,7 @@ def is_junk(name: str) -> bool:
 
 
 def has_image_suffix(name: str) -> bool:
-    return PurePath(name).suffix.lower() in formats.IMAGE_SUFFIXES
+    return formats.suffix_of(PurePath(name).name) in formats.IMAGE_SUFFIXES
 
 
 def natural_key(name: str) -> tuple[list[list[str | int]], str]:
@@ -89,20 +117,45 @@ def _is_pattern(text: str) -> bool:
     return glob.escape(text) != text
 
 
-def _walk(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    if not path.is_dir():
-        if _is_image(path):
-            yield path
-    elif is_image_folder(path):
-        yield path
-    elif (real := path.resolve()) not in above:  # links are followed, but not round in circles
-        if not os.access(path, os.R_OK | os.X_OK):
-            yield path  # to fail when it is read, alone and by name
-            return
-        for child in path.iterdir():
-            if not is_junk(child.name):
-                yield from _walk(child, (*above, real))
+@dataclass
+class _Search:
+    """A search that enters each folder once, however many links lead to it."""
+
+    passed_over: Counter[str]
+    entered: set[Path] = field(default_factory=set)
+
+    def through(self, paths: list[Path]) -> Iterator[Path]:
+        # Links come last, so that what they lead to is found under its own name if it has one.
+        waiting, links = paths[::-1], deque[Path]()
+        while waiting or links:
+            if not waiting:
+                path = links.popleft()
+            elif os.path.islink(path := waiting.pop()) and os.path.isdir(path):  # noqa: PTH112, PTH114 (never raise)
+                links.append(path)
+                continue
+            if not os.path.isdir(path):  # noqa: PTH112
+                if _is_image(path):
+                    yield path
+                elif path.name not in JUNK_FILES:
+                    self.passed_over[formats.suffix_of(path.name)] += 1
+            elif (real := path.resolve()) not in self.entered:
+                self.entered.add(real)
+                if (children := _children(path)) is None:
+                    yield path  # an image, or to fail when it is read, alone and by name
+                else:
+                    waiting += children[::-1]
+
+
+def _children(folder: Path) -> list[Path] | None:
+    """What to search in a folder; None if it is one input, or cannot be read."""
+    if not is_image_folder(folder) and os.access(folder, os.R_OK | os.X_OK):
+        with suppress(OSError):
+            names = [child.name for child in folder.iterdir() if not is_junk(child.name)]
+            return [folder / name for name in sorted(names, key=natural_key)]
+    return None
 
 
 def _is_image(path: Path) -> bool:
-    return has_image_suffix(path.name) if path.suffix else format_of(path) is not None
+    if formats.suffix_of(path.name) in formats.SHARED_SUFFIXES:
+        return path.name not in JUNK_FILES and format_of(path) is not None
+    return has_image_suffix(path.name)

@@ -14,7 +14,9 @@ from types import ModuleType
 
 from denoise.errors import DenoiseError
 
-HEAD_BYTES = 32
+HEAD_BYTES = 348  # NIfTI's signature ends here
+# As in .png, .ome.tif and .nii.gz. Digits alone are no suffix: scanners name files 1.2.840.7.
+SUFFIX = re.compile(r"(?i)(?<=.)(\.ome)?\.(?!\d+$)[^.]+(\.gz|\.fz)?$")
 _IMPORTING = threading.Lock()  # Pillow's modules import each other, and can deadlock
 
 
@@ -37,6 +39,10 @@ class Format:
         Whether pixels are read and written as lazy chunks, so that a plane may exceed memory.
     comes_back_as
         For a format that is only read, the suffix under which its images are written.
+    extra
+        The extra that installs its library.
+    gzip
+        Whether its files also come gzipped whole, with .gz after their suffix.
     """
 
     name: str
@@ -51,6 +57,8 @@ class Format:
     markers: tuple[str, ...] = ()
     chunked: bool = False
     comes_back_as: str = ""
+    extra: str = ""
+    gzip: bool = False
 
     @property
     def output(self) -> "Format":
@@ -60,7 +68,14 @@ class Format:
     @property
     def codec(self) -> ModuleType:
         with _IMPORTING:
-            return import_module(f"{__name__}.{self.module}")
+            try:
+                return import_module(f"{__name__}.{self.module}")
+            except ModuleNotFoundError as error:
+                if not self.extra:
+                    raise
+                raise DenoiseError(
+                    f'{self.name} needs the extra "{self.extra}": pip install ".[{self.extra}]"'
+                ) from error
 
 
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
@@ -83,7 +98,14 @@ FORMATS = {entry.name: entry for entry in (
     Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535),
     Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True),
     Format("Zarr", "zarr", (".zarr",), _NO_SIGNATURE, stacks=True, chunked=True,
-           markers=("zarr.json", ".zarray", ".zgroup")),
+           markers=("zarr.json", ".zarray", ".zgroup"), extra="cluster"),
+    Format("FITS", "fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", stacks=True,
+           extra="formats", gzip=True),
+    Format("NIfTI", "nifti", (".nii",), rb".{344}n\+1\0|.{4}n\+2\0", bands=("L", "RGB", "RGBA"),
+           stacks=True, extra="formats", gzip=True),
+    Format("MRC", "mrc", (".mrc", ".mrcs", ".ccp4", ".map", ".rec", ".st", ".ali"),
+           rb".{208}MAP[ \0]", ("int8", "uint8", "int16", "uint16", "float16", "float32"), ("L",),
+           stacks=True, extra="formats", gzip=True),
 )}
 RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", ".orf", ".pef",
                 ".raf", ".rw2", ".srw")
@@ -91,8 +113,17 @@ RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", 
 RAW_ADVICE = "camera RAW is not supported. Develop it to a 16-bit TIFF first."
 
 _BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
+_BY_SUFFIX |= {f"{suffix}.gz": entry for suffix, entry in _BY_SUFFIX.items() if entry.gzip}
+# Files of other kinds have these too, so in a folder only the content can tell.
+SHARED_SUFFIXES = {"", ".map", ".map.gz", ".rec", ".st", ".ali"}
 # Pictures that cannot be read are among these, so that none is passed over in silence.
-IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif", ".avif", ".jxl"}
+IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif", ".avif", ".jxl"} - SHARED_SUFFIXES
+
+
+def suffix_of(name: str) -> str:
+    """The suffix that tells a file's type, in lower case: .tif, .nii.gz, .fz, or none."""
+    suffix = match[0].lower().removeprefix(".ome.") if (match := SUFFIX.search(name)) else ""
+    return ".fz" if suffix.endswith(".fz") else suffix and "." + suffix.lstrip(".")
 
 
 def recognise(head: bytes) -> Format | None:
@@ -117,6 +148,12 @@ def by_content(head: bytes, name: str) -> Format:
         return found
     if not head:
         raise DenoiseError("the file is empty. Copy or export it again.")
+    if _BY_SUFFIX.get(suffix_of(name)) is FORMATS["MRC"] and b"\0\0" in head[:4]:
+        return FORMATS["MRC"]  # before the year 2000 it had no signature
+    if head[344:348] == b"ni1\0" or head[4:8] == b"ni2\0":
+        raise DenoiseError(
+            "NIfTI in two files is not supported. Join them: nib-convert a.hdr a.nii"
+        )
     if head[4:8] == b"ftyp":
         raise DenoiseError("HEIC, AVIF and video are not supported. Export it as PNG or TIFF.")
     raise DenoiseError("not an image in a known format. Export it as PNG or TIFF.")
@@ -124,7 +161,7 @@ def by_content(head: bytes, name: str) -> Format:
 
 def by_suffix(path: PurePath) -> Format:
     """The format that an output's name asks for."""
-    if path.suffix.lower() not in _BY_SUFFIX:
+    if suffix_of(path.name) not in _BY_SUFFIX:
         known = ", ".join(entry.suffixes[0] for entry in FORMATS.values())
         raise DenoiseError(f"{path}: cannot write this type of file. End the name in {known}.")
-    return _BY_SUFFIX[path.suffix.lower()]
+    return _BY_SUFFIX[suffix_of(path.name)]

@@ -3,19 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+import dask.array as da
 import numpy as np
+import zarr
 
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_folder
 from denoise.io.image import Image, Metadata, guess_axes, page_last
 from denoise.io.limits import Admit, count_pixels
 from denoise.io.sources import is_image_folder
-
-try:
-    import dask.array as da
-    import zarr
-except ImportError as error:
-    raise DenoiseError('Zarr needs the extra "cluster": pip install ".[cluster]"') from error
 
 CHUNK_SIDE = 1024
 PIXELS_PER_TASK = 1000  # about the memory that Dask needs to plan for one chunk

@@ -44,8 +44,11 @@ def test_patterns_are_expanded(faces, pattern, names):
     assert [image.name for image in read_all(faces / pattern)] == names
 
 
-def test_links_are_followed_but_not_in_circles(faces):
-    (faces / "s11").symlink_to(faces / "s2")
+def test_links_are_followed_but_no_folder_is_entered_twice(faces, tmp_path):
+    shutil.copytree(faces / "s2", tmp_path / "elsewhere")
+    (faces / "latest").symlink_to(faces / "s2")
+    (faces / "s11").symlink_to(tmp_path / "elsewhere")
+    (faces / "s12").symlink_to(tmp_path / "elsewhere")
     (faces / "s1" / "up").symlink_to(faces)
     assert [image.name for image in read_all(faces)] == [*NAMES, "s11/1.pgm"]
 

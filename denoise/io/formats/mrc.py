@@ -1,0 +1,98 @@
+"""MRC and CCP4: micrographs, tilt series, tomograms and density maps."""
+
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+from mrcfile import utils
+from mrcfile.dtypes import HEADER_DTYPE
+from mrcfile.mrcobject import MrcObject
+
+from denoise.errors import DenoiseError
+from denoise.io.formats.planes import HISTORY, Coding, Reader
+from denoise.io.image import Image, Metadata, check_dtype
+from denoise.io.limits import Admit
+
+RGB_MODE, NIBBLE_MODE = 16, 101  # IMOD's additions to the standard
+IMOD_STAMP, IMOD_AT = 1146047817, 152  # after it come flags, of which the first is "signed bytes"
+N_LABELS = 10
+
+
+def read(file: BinaryIO, admit: Admit) -> Image:
+    reader = Reader(file, admit)
+    header = _parse(reader.exactly(0, HEADER_DTYPE.itemsize))
+    content = reader.exactly(0, HEADER_DTYPE.itemsize + int(header.nsymbt))
+    shape, axes = _layout(header)
+    pixels = reader.stream(len(content), shape, axes, Coding(_stored(header)))
+    metadata = Metadata("MRC", native={"header": content}, native_names=("MRC header",))
+    return Image(pixels, axes, metadata=metadata)
+
+
+def write(file: BinaryIO, image: Image) -> None:
+    content = image.metadata.native.get("header") or _new_header(image)
+    header, dtype = _parse(content), image.pixels.dtype
+    shape = _layout(header)[0]
+    if shape != image.pixels.shape and "header" in image.metadata.native:
+        header = _parse(content := _new_header(image))
+    if _stored(header).newbyteorder("=") != dtype:
+        try:
+            header.mode = utils.mode_from_dtype(dtype)
+        except ValueError:
+            raise DenoiseError(f"{dtype} does not fit in MRC. Write .tif instead.") from None
+    if header.nlabl in range(N_LABELS):
+        header.label[header.nlabl] = HISTORY
+        header.nlabl += 1
+
+    file.write(content)
+    lows, highs, means, variances = [], [], [], []
+    for page in image.pages():
+        file.write(page.astype(_stored(header), order="C").data)
+        lows.append(page.min())
+        highs.append(page.max())
+        with np.errstate(invalid="ignore"):
+            means.append(page.mean(dtype=float))
+            variances.append(page.var(dtype=float))
+    # Viewers set their contrast and contour levels by these.
+    header.dmin, header.dmax, header.dmean = np.min(lows), np.max(highs), np.mean(means)
+    header.rms = math.sqrt(np.mean(variances) + np.var(means))
+    file.seek(0)
+    file.write(header.tobytes())
+
+
+def _parse(content: bytes) -> Any:
+    """The header in the byte order that makes sense: old programs stamp it wrongly, or never."""
+    orders = [
+        np.frombuffer(bytearray(content), HEADER_DTYPE.newbyteorder(order), 1).reshape(())
+        for order in "<>"
+    ]
+    header = min(orders, key=lambda h: sum(abs(int(h[key])) for key in ("nx", "ny", "nz", "mode")))
+    return header.view(np.recarray)
+
+
+def _stored(header: Any) -> np.dtype:
+    if header.mode == NIBBLE_MODE:
+        raise DenoiseError("4-bit MRC is not supported. Unpack it with IMOD's newstack.")
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, IMOD_AT)
+    if header.mode == RGB_MODE or (header.mode == 0 and stamp == IMOD_STAMP and not flags & 1):
+        return np.dtype("u1")
+    check_dtype(dtype := utils.data_dtype_from_header(header))
+    return dtype
+
+
+def _layout(header: Any) -> tuple[tuple[int, ...], str]:
+    shape = utils.data_shape_from_header(header)
+    axes = "QZYX"[-len(shape) :]
+    return ((*shape, 3), axes + "S") if header.mode == RGB_MODE else (shape, axes)
+
+
+def _new_header(image: Image) -> bytes:
+    blank = MrcObject()
+    blank._create_default_attributes()
+    header = blank.header
+    header.label[0], header.nlabl = b"", 0  # it held the time
+    header.ny, header.nx = header.my, header.mx = image.page_shape[:2]
+    header.nz = header.mz = image.n_pages
+    header.ispg = int(image.n_pages > 1)  # a volume, or a single image
+    if image.bands == "RGB":
+        header.mode = RGB_MODE
+    return header.tobytes()

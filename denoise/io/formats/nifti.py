@@ -1,0 +1,77 @@
+"""NIfTI-1 and NIfTI-2 in one file. Axes are as stored: nibabel's (i, j, k, t) is our TZYX."""
+
+from io import BytesIO
+from typing import Any, BinaryIO
+
+import numpy as np
+from nibabel.nifti1 import Nifti1Extension, Nifti1Header
+from nibabel.nifti2 import Nifti2Header
+
+from denoise.errors import DenoiseError
+from denoise.io.formats.planes import HISTORY, Coding, Reader
+from denoise.io.image import Image, Metadata, check_dtype
+from denoise.io.limits import Admit
+
+AXES = "QQCTZYX"
+LABEL_INTENTS = (1002, 1003)
+CIFTI_INTENTS = range(3000, 3100)
+NIFTI1_SIDE = 2**15 - 1
+
+
+def read(file: BinaryIO, admit: Admit) -> Image:
+    reader = Reader(file, admit)
+    start = reader.some(0, Nifti2Header.sizeof_hdr)
+    kind = Nifti2Header if start[4:7] == b"n+2" else Nifti1Header
+    header = kind(start[: kind.sizeof_hdr], check=False)
+    if header["intent_code"] in LABEL_INTENTS:
+        raise DenoiseError("is an atlas of labels, which have no noise.")
+    if int(header["intent_code"]) in CIFTI_INTENTS or len(header.get_data_shape()) < 2:
+        raise DenoiseError("holds values on a surface or a list, not an image.")
+    offset = max(header.get_data_offset(), kind.single_vox_offset)
+    header = kind.from_fileobj(BytesIO(reader.exactly(0, offset)), check=False)
+    shape, axes = _layout(header)
+    pixels = reader.stream(offset, shape, axes, _coding(header))
+    names = ("NIfTI header, with its orientation and voxel size",)
+    return Image(
+        pixels, axes, metadata=Metadata("NIfTI", native={"header": header}, native_names=names)
+    )
+
+
+def write(file: BinaryIO, image: Image) -> None:
+    kept, colour = image.metadata.native.get("header"), len(image.bands) > 1
+    if colour and image.pixels.dtype != np.uint8:
+        raise DenoiseError("colour fits in NIfTI only with 8 bits. Write .tif instead.")
+    shape = (*image.stack_shape, *image.page_shape[:2])[::-1]
+    if kept is None:
+        header = Nifti1Header() if max(shape) <= NIFTI1_SIDE else Nifti2Header()
+    else:
+        header = type(kept)(kept.binaryblock, kept.endianness, False, kept.extensions)
+    if header.get_data_shape() != shape:
+        header.set_data_shape(shape)
+    if colour:
+        header.set_data_dtype(image.bands)
+    elif kept is None or _coding(header).dtype != image.pixels.dtype:
+        header.set_data_dtype(np.float32 if image.pixels.dtype == "f2" else image.pixels.dtype)
+        header.set_slope_inter(1, 0)
+    header.extensions.append(Nifti1Extension("comment", HISTORY.encode()))
+    header.set_data_offset(0)  # for nibabel to put the data after the extensions
+    header.write_to(file)
+    file.write(bytes(header.get_data_offset() - file.tell()))
+    coding = _coding(header)
+    for page in image.pages():
+        file.write(coding.encode(page).data)
+
+
+def _layout(header: Any) -> tuple[tuple[int, ...], str]:
+    shape = header.get_data_shape()[::-1]
+    axes, bands = AXES[-len(shape) :], header.get_data_dtype().names
+    return ((*shape, len(bands)), axes + "S") if bands else (shape, axes)
+
+
+def _coding(header: Any) -> Coding:
+    stored = header.get_data_dtype()
+    if stored.names:
+        return Coding(np.dtype("u1"))
+    check_dtype(stored)
+    scale, zero = header.get_slope_inter()
+    return Coding(stored, scale or 1, zero or 0)
