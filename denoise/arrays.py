@@ -1,9 +1,9 @@
-"""The Python interface: arrays of any number of dimensions, split into planes."""
+"""The Python interface: an array of any kind is described as an `Image`, and comes back in kind."""
 
 import os
+import threading
 import warnings
-from collections.abc import Sequence
-from math import prod
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -12,13 +12,17 @@ from numpy.typing import ArrayLike
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
+from denoise.io.axes import MOST_CHANNELS, axes_from_names, check_axes, from_stored, stored_pixels
 from denoise.io.image import Image
 from denoise.noise.estimate import estimate
 from denoise.noise.model import NoiseModel
-from denoise.pipeline.plan import Plan, plan
+from denoise.pipeline.blocks import groups
+from denoise.pipeline.schedule import schedule
 from denoise.pipeline.settings import Settings
+from denoise.pipeline.values import Values
+from denoise.running import memory
 
-MOST_CHANNELS, LEAST_SIDE = 4, 16  # Axes this short are no picture's side; this long, no colours.
+LEAST_SIDE = 16  # An axis this long holds no colours.
 
 
 def apply(
@@ -34,12 +38,14 @@ def apply(
     stride: int | None = None,
     adapt: bool = False,
     fast: bool = False,
+    axes: str | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Any:
     """Remove the noise from an image or a stack of images.
 
     Parameters
     ----------
-    noisy : array_like or Dask array
+    noisy : array_like, Dask array or xarray.DataArray
         Real values in any units. Apart from `channel_axis`, the last two axes are the rows and
         columns. Every plane is denoised by itself, with one noise estimate for all.
     dictionary : Dictionary, "builtin" or "dct", optional
@@ -62,11 +68,16 @@ def apply(
         Learn the atoms further on the noisy image itself, and use the "omp" engine.
     fast : bool
         Trade a little quality for speed: fewer passes if tuned, else a longer stride.
+    axes : str, optional
+        A letter for each axis, such as "TZCYX", in place of `channel_axis`. C holds channels that
+        are denoised one by one, and S holds RGB or RGBA. By default, an xarray's dimension names.
+    progress : callable, optional
+        Called with the fraction done, after each block.
 
     Returns
     -------
-    ndarray or Dask array
-        The shape, dtype and units of `noisy`. Floats are not clipped; NaN and infinity stay.
+    array
+        The kind, shape, dtype and units of `noisy`. Floats are not clipped; gaps stay.
 
     Examples
     --------
@@ -79,24 +90,29 @@ def apply(
     settings = Settings(chosen, sigma, engine, strength, chroma_strength, stride, adapt, fast)
     if threads is not None and not (isinstance(threads, Integral) and threads > 0):
         raise DenoiseError(f"threads must be a whole number, 1 or more, not {threads!r}.")
+    if progress is not None and not callable(progress):
+        raise DenoiseError(f"progress must be a function of the fraction done, not {progress!r}.")
     array = _as_array(noisy)
+    named = _named_axes(noisy, channel_axis, axes)
     if not array.size:
-        return array.copy()
-    channel_axis, parts = _channel_axis(array.shape, channel_axis), []
-    for group in _groups(array, channel_axis):
-        planned = plan(Planes(group), settings)
-        for note in planned.notes:
-            warnings.warn(note, stacklevel=2)
-        parts.append(_run(group, planned, threads))
-    whole = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
-    whole = whole.astype(array.dtype) if whole.dtype != array.dtype else whole
-    return (whole if channel_axis is None else np.moveaxis(whole, -1, channel_axis)).reshape(
-        array.shape
-    )
+        return _like(noisy, array.copy())
+    image = _as_image(array, channel_axis, named)
+    scheduled = schedule(image, settings)
+    for note in scheduled.notes:
+        warnings.warn(note, stacklevel=2)
+    advance = _Fraction(progress, scheduled.n_pixels) if progress else None
+    if isinstance(array, np.ndarray):
+        clean = memory.denoise_image(image, scheduled, threads, advance)
+    else:
+        from denoise.running import lazy
+
+        clean = lazy.denoise_image(image, scheduled, advance)
+    result = stored_pixels(clean).reshape(array.shape)
+    return _like(noisy, result if result.dtype == array.dtype else result.astype(array.dtype))
 
 
 def estimate_noise(
-    noisy: ArrayLike, channel_axis: int | None = None
+    noisy: ArrayLike, channel_axis: int | None = None, *, axes: str | None = None
 ) -> NoiseModel | list[NoiseModel]:
     """Estimate the noise from the image alone.
 
@@ -106,33 +122,62 @@ def estimate_noise(
     array = _as_array(noisy)
     if not array.size:
         raise DenoiseError("an empty array has no noise to estimate.")
-    groups = _groups(array, _channel_axis(array.shape, channel_axis))
-    models = [estimate(Planes(group)) for group in groups]
+    image = _as_image(array, channel_axis, _named_axes(noisy, channel_axis, axes))
+    models = [estimate(Values(image, group)) for group in groups(image)]
     return models[0] if len(models) == 1 else models
 
 
-class Planes(Sequence[Any]):
-    """The (H, W, C) planes of an array of shape (..., H, W, C), without a copy."""
+class _Fraction:
+    """Turns counts of pixels, from any thread, into the fraction done."""
 
-    def __init__(self, stack: Any) -> None:
-        self.stack = stack
+    def __init__(self, report: Callable[[float], object], total: int) -> None:
+        self.report, self.total, self.done, self.lock = report, total, 0, threading.Lock()
 
-    def __len__(self) -> int:
-        return prod(self.stack.shape[:-3])
+    def __call__(self, n_pixels: int) -> None:
+        with self.lock:
+            self.done += n_pixels
+            self.report(min(self.done / self.total, 1.0))
 
-    def __getitem__(self, index: Any) -> Any:
-        if index >= len(self):
-            raise IndexError(index)
-        return self.stack[tuple(map(int, np.unravel_index(index, self.stack.shape[:-3])))]
+
+def _is_xarray(noisy: Any) -> bool:
+    return hasattr(noisy, "dims") and hasattr(noisy, "attrs") and hasattr(noisy, "data")
+
+
+def _like(noisy: Any, result: Any) -> Any:
+    return noisy.copy(data=result) if _is_xarray(noisy) else result
 
 
 def _as_array(noisy: Any) -> Any:
     if isinstance(noisy, str | os.PathLike | Image):
         raise DenoiseError("an image must be an array. For a file, denoise.io.read(path).pixels.")
-    array = noisy if hasattr(noisy, "map_overlap") else np.asarray(noisy)
+    array = noisy.data if _is_xarray(noisy) else noisy
+    if not (hasattr(array, "map_overlap") or np.ma.isMaskedArray(array)):
+        array = np.asarray(array)
     if array.dtype.kind not in "buif":
         raise DenoiseError(f"an image must hold real numbers, not {array.dtype}.")
     return array
+
+
+def _named_axes(noisy: Any, channel_axis: int | None, axes: str | None) -> str | None:
+    if channel_axis is not None and axes is not None:
+        raise DenoiseError("pass either axes or channel_axis, not both. In axes, S is for RGB.")
+    if axes is None and channel_axis is None and _is_xarray(noisy):
+        return axes_from_names(noisy.dims, noisy.shape)
+    return check_axes(axes)
+
+
+def _as_image(array: Any, channel_axis: int | None, axes: str | None) -> Image:
+    maximum = 1 if array.dtype == bool else None
+    array = array.astype(np.uint8) if maximum else array
+    if axes is None:
+        channel_axis = _channel_axis(array.shape, channel_axis)
+        missing = max(0, 2 + (channel_axis is not None) - array.ndim)  # a line is a plane
+        letters = list("YX".rjust(array.ndim + missing - (channel_axis is not None), "Q"))
+        if channel_axis is not None:
+            letter = "S" if array.shape[channel_axis] == 3 else "C"
+            letters.insert(missing + channel_axis % array.ndim, letter)
+        array, axes = array[(None,) * missing], "".join(letters)
+    return from_stored(array, axes, maximum=maximum)
 
 
 def _channel_axis(shape: tuple[int, ...], given: int | None) -> int | None:
@@ -145,24 +190,3 @@ def _channel_axis(shape: tuple[int, ...], given: int | None) -> int | None:
     if len(shape) == 2 and min(shape) >= LEAST_SIDE:
         raise DenoiseError(f"an image of shape {shape} is grey. Leave channel_axis out.")
     return given
-
-
-def _groups(array: Any, channel_axis: int | None) -> list[Any]:
-    """Return views of shape (..., H, W, C) that are denoised apart: RGB, or each channel."""
-    array = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
-    array = array[(None,) * (3 - array.ndim)]
-    channels = array.shape[-1]
-    return [array] if channels == 3 else [array[..., c : c + 1] for c in range(channels)]
-
-
-def _run(stack: Any, planned: Plan, threads: int | None) -> Any:
-    if not isinstance(stack, np.ndarray):
-        from denoise.running.lazy import run_lazily
-
-        return run_lazily(stack, planned)
-    if stack.ndim == 3:
-        return planned.run(stack, threads=threads)
-    result = np.empty(stack.shape, stack.dtype)
-    for index in np.ndindex(stack.shape[:-3]):
-        result[index] = planned.run(stack[index], threads=threads)
-    return result

@@ -8,7 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from denoise.pipeline.tiles import usable_cores
+from denoise.running.threads import usable_cores
 from paper import exact, faces, lasso, learning, updates
 from paper.lab import Lab, MissingInput
 

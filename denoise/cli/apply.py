@@ -62,6 +62,13 @@ def apply(
     chroma_strength: Annotated[
         float, typer.Option(metavar="X", help="A further factor, for colour noise alone.")
     ] = 1.0,
+    axes: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TZCYX",
+            help="Name the axes, where the file does not or is wrong. C is never RGB; S may be.",
+        ),
+    ] = None,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Learn the atoms further on each noisy image.")
     ] = False,
@@ -98,10 +105,11 @@ def apply(
     """
     from denoise.cli.tally import Tally
     from denoise.io.atomic import check_writable, remove_partials
+    from denoise.io.axes import check_axes
     from denoise.pipeline.settings import Settings
-    from denoise.pipeline.tiles import usable_cores
     from denoise.running import local
     from denoise.running.jobs import check_targets, find_sources, make_jobs
+    from denoise.running.threads import usable_cores
     from denoise.running.work import Options
 
     chosen, sources = resolve_dictionary(dictionary), find_sources(paths)
@@ -111,6 +119,7 @@ def apply(
         if report and report.suffix.lower() not in (".html", ".htm"):
             raise DenoiseError(f"{report}: the name of a report must end in .html.")
         settings = Settings(chosen, sigma, engine, strength, chroma_strength, stride, adapt, fast)
+        options = Options(settings, overwrite, max_pixels, bool(report), check_axes(axes))
         jobs = make_jobs(sources, output)
     if not jobs:
         raise DenoiseError(f"{paths[0]}: holds only earlier outputs. Name one to denoise it again.")
@@ -125,7 +134,7 @@ def apply(
 
     announce_compiling()
     warnings.filterwarnings("ignore", module="PIL")  # on flaws in EXIF that it reads past
-    tally, options = Tally(json, report), Options(settings, overwrite, max_pixels, bool(report))
+    tally = Tally(json, report)
     to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
     targets = [job.target for job in jobs]
     try:

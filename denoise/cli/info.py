@@ -69,6 +69,7 @@ def _holds_atoms(path: Path) -> bool:
 
 def _about_image(image: "Image") -> Facts:
     from denoise.noise.estimate import estimate
+    from denoise.pipeline.blocks import planes_of
 
     sizes = zip(image.axes, image.pixels.shape, strict=True)
     bands = {"L": "grey", "LA": "grey with alpha"}.get(image.bands, image.bands)
@@ -76,7 +77,7 @@ def _about_image(image: "Image") -> Facts:
     yield "format", str(image.metadata.format)
     yield "axes", " × ".join(f"{axis} {size}" for axis, size in sizes)
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
-    groups = image.groups()
+    groups = planes_of(image)
     for number, planes in enumerate(groups, 1):
         yield (
             f"noise, channel {number}" if len(groups) > 1 else "noise",

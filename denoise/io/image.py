@@ -1,9 +1,9 @@
 """Pixels in the file's own units, with the axes and metadata needed to put them back."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 
 INCHES_PER_METRE = 1 / 0.0254
+GUESSED = "; --axes can say otherwise"  # Ends each note that naming the axes makes void.
 USUAL_BANDS = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
@@ -58,13 +59,6 @@ class Stream:
         return map(self.load, range(count))
 
 
-class Group(NamedTuple):
-    """Channels that are denoised together: these `samples` of each of these `pages`."""
-
-    pages: Sequence[int]
-    samples: slice
-
-
 @dataclass(frozen=True, eq=False)
 class Image:
     """A picture or a stack of them.
@@ -90,6 +84,8 @@ class Image:
     mask
         True where a pixel is missing, if the file says so apart from the pixels. It has the shape
         of `pixels` without the S axis, or of one plane.
+    stored_axes
+        The axes in the order in which the file has them, where that is not the order of `axes`.
     """
 
     pixels: Any
@@ -102,6 +98,7 @@ class Image:
     others: tuple["Image", ...] = ()
     nodata: float | None = None
     mask: Any = None
+    stored_axes: str = ""
 
     def __post_init__(self) -> None:
         shape = self.pixels.shape
@@ -136,9 +133,16 @@ class Image:
 
     def page(self, index: int) -> Any:
         """One (H, W, S) page. That of a Dask array stays lazy."""
-        if isinstance(self.pixels, Stream):
-            return self.pixels.load(index).reshape(self.page_shape)
-        return self.pixels[np.unravel_index(index, self.stack_shape)].reshape(self.page_shape)
+        return _page(self.pixels, self.stack_shape, index).reshape(self.page_shape)
+
+    def masked_page(self, index: int) -> Any:
+        """Like `page`, but a masked array if the image has a `mask`."""
+        if self.mask is None:
+            return self.page(index)
+        stack_shape = self.mask.shape[:-2]
+        missing = _page(self.mask, stack_shape, index if stack_shape else 0)
+        missing = np.asarray(missing, bool).reshape(*self.page_shape[:2], 1)
+        return np.ma.masked_array(self.page(index), np.broadcast_to(missing, self.page_shape))
 
     def pages(self) -> Iterator[NDArray]:
         """Every (H, W, S) page in order, one at a time."""
@@ -155,38 +159,11 @@ class Image:
             pixels[index] = page
         return replace(self, pixels=pixels.reshape(self.pixels.shape))
 
-    def sample_groups(self) -> list[slice]:
-        """The samples that are denoised together: RGB, and each other alone, but not alpha."""
-        samples = [slice(i, i + 1) for i, band in enumerate(self.bands) if band not in "Aa"]
-        if self.bands.startswith("RGB"):
-            samples[:3] = [slice(0, 3)]
-        return samples
 
-    def layout(self) -> list[Group]:
-        """Where each group lies: every `sample_groups` entry, for each channel of the C axis."""
-        channels: list[Sequence[int]] = [range(self.n_pages)]
-        if "C" in self.axes:
-            numbers = np.arange(self.n_pages).reshape(self.stack_shape)
-            channels = [c.ravel().tolist() for c in np.moveaxis(numbers, self.axes.index("C"), 0)]
-        return [Group(pages, part) for pages in channels for part in self.sample_groups()]
-
-    def groups(self) -> list[Sequence[NDArray]]:
-        """For each group of `layout`, its (H, W, 1 or 3) planes, fetched when indexed."""
-        return [_Planes(self, group) for group in self.layout()]
-
-
-@dataclass(frozen=True)
-class _Planes(Sequence):
-    image: Image
-    group: Group
-
-    def __len__(self) -> int:
-        return len(self.group.pages)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _Planes(self.image, self.group._replace(pages=self.group.pages[index]))
-        return self.image.page(self.group.pages[index])[..., self.group.samples]
+def _page(array: Any, stack_shape: tuple[int, ...], index: int) -> Any:
+    if isinstance(array, Stream):
+        return array.load(index)
+    return array[tuple(map(int, np.unravel_index(index, stack_shape)))]
 
 
 def from_page(page: NDArray, **fields: Any) -> Image:
@@ -209,8 +186,9 @@ def guess_axes(shape: tuple[int, ...]) -> tuple[str, tuple[str, ...]]:
         return "YX", ()
     if bands := USUAL_BANDS.get(shape[-1]):
         words = {"L": "grey", "LA": "grey and alpha"}.get(bands, bands)
-        return "YXS".rjust(len(shape), "Q"), (f"the last axis was taken for {words}",)
-    return "YX".rjust(len(shape), "Q"), ("taken for a stack of grey planes on the last two axes",)
+        return "YXS".rjust(len(shape), "Q"), (f"the last axis was taken for {words}{GUESSED}",)
+    note = f"taken for a stack of grey planes on the last two axes{GUESSED}"
+    return "YX".rjust(len(shape), "Q"), (note,)
 
 
 def page_last(axes: str) -> list[int]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.noise.samples import is_grey
+from denoise.pipeline.blocks import planes_of
 from denoise.pipeline.gaps import filled
 
 Plane = NDArray[np.float32]
@@ -62,7 +63,7 @@ def _planes(images: Source | Iterable[Source]) -> Iterator[NDArray[Any]]:
             from denoise.io import read_all
 
             for image in read_all(source):
-                yield from (np.asarray(plane) for group in image.groups() for plane in group)
+                yield from (np.asarray(plane) for group in planes_of(image) for plane in group)
             continue
         array = np.asarray(source)
         if array.ndim < 2 or array.dtype.kind not in "biuf":

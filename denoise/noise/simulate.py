@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io import Image
+from denoise.pipeline.blocks import groups
 
 KINDS = {"white": "white Gaussian", "poisson": "Poisson–Gaussian", "correlated": "correlated"}
 PHOTON_SHARE = 0.9  # of the variance of Poisson–Gaussian noise; the rest is read noise
@@ -36,14 +37,14 @@ def add_noise(
 def noisy_copy(image: Image, sigma: float, kind: str, rng: np.random.Generator) -> Image:
     """Add noise to every channel but alpha, within what the image's file can hold."""
     pages = image.pixels.reshape(-1, *image.page_shape).copy()
-    for group in image.layout():
-        noisy = add_noise(pages[list(group.pages), :, :, group.samples], sigma, kind, rng)
+    for group in groups(image):
+        noisy = add_noise(pages[group.pages.ravel(), :, :, group.samples], sigma, kind, rng)
         if image.limits:
             noisy = noisy.round().clip(*image.limits)
         else:
             largest = float(np.finfo(pages.dtype).max)
             noisy = np.where(np.isfinite(noisy), noisy.clip(-largest, largest), noisy)
-        pages[list(group.pages), :, :, group.samples] = noisy
+        pages[group.pages.ravel(), :, :, group.samples] = noisy
     return replace(image, pixels=pages.reshape(image.pixels.shape))
 
 

@@ -1,1 +1,1 @@
-"""From pixels to pixels: the settings, the plan, and what is done to a block."""
+"""From pixels to pixels: `schedule` decides once, and `stages` does each of its `blocks`."""

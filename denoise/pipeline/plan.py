@@ -1,32 +1,28 @@
-"""From pixels to pixels: units, colour, scales, tiles and threads, the same for both engines."""
+"""What is decided once for a group of channels: its noise, and what will remove it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blotless.blas import single_threaded_blas
-from denoise.colour import from_opponent, to_opponent
+from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import is_grey, sample_windows, value_range
+from denoise.noise.samples import sample_windows, value_range
 from denoise.noise.stabilise import Stabiliser
-from denoise.pipeline import tiles
 from denoise.pipeline.gaps import filled
-from denoise.pipeline.scales import denoise_scales, trim
 from denoise.pipeline.settings import Settings
 
-Limits = tuple[float, float]
 MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is decided once for an image or a stack. Running it is local to each tile."""
+    """All that is decided once for a group of channels. Running it is local to each block."""
 
     noise: NoiseModel
     stabiliser: Stabiliser
@@ -36,8 +32,6 @@ class Plan:
     denoiser: Engine
     notes: tuple[str, ...]  # What the user should know.
 
-    alignment = tiles.TILE
-
     @property
     def engine(self) -> str:
         """The engine's name."""
@@ -45,60 +39,18 @@ class Plan:
 
     @property
     def margin(self) -> int:
-        """How far beyond a tile the pixels lie that can affect it."""
-        return (self.denoiser.margin + 1) * self._shrinkage
+        """How far beyond a block the pixels lie that can affect it."""
+        return (self.denoiser.margin + 1) * self.shrinkage
 
     @property
-    def _shrinkage(self) -> int:
+    def plane_margin(self) -> int:
+        """How many planes before and after a block can affect it."""
+        return self.denoiser.plane_margin
+
+    @property
+    def shrinkage(self) -> int:
+        """How many times smaller the coarsest scale is."""
         return 2 ** (len(self.levels) - 1)
-
-    def run(
-        self,
-        plane: NDArray[Any],
-        *,
-        core: tiles.Box | None = None,
-        threads: int | None = None,
-        limits: Limits | None = None,
-        progress: Callable[[int], object] | None = None,
-    ) -> NDArray[Any]:
-        """Denoise an (H, W, C) plane, or return only its `core`, a pair of slices.
-
-        A piece of a larger image gives the larger image's very result, if its core starts at a
-        multiple of `alignment` there and has `margin` pixels around it, or the image's edge.
-        Integers are rounded, and clipped to `limits` or else to their type.
-        """
-        rows, columns = core or (slice(0, plane.shape[0]), slice(0, plane.shape[1]))
-        result = plane[rows, columns].copy()
-
-        @single_threaded_blas()
-        def work(box: tiles.Box) -> None:
-            if not self.amounts.any():
-                return
-            y, x = box[0].start - rows.start, box[1].start - columns.start
-            target = result[y : y + tiles.TILE, x : x + tiles.TILE]
-            window = tiles.window(
-                plane, box, self.denoiser.margin * self._shrinkage, self._shrinkage
-            )
-            change = self._change(window.astype(np.float64))
-            _add(target, change[: target.shape[0], : target.shape[1]], limits)
-
-        boxes = tiles.cut(rows, columns)
-        for ys, xs in tiles.for_each(work, boxes, threads or tiles.usable_cores()):
-            if progress:
-                progress((ys.stop - ys.start) * (xs.stop - xs.start))
-        return result
-
-    def _change(self, window: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return what to add to a window's core, which is NaN where pixels must stay."""
-        if window.shape[2] > self.levels.shape[1]:  # Grey that is stored in three channels.
-            channels = [0] if is_grey(window) else range(3)
-            return np.dstack([self._change(window[..., c : c + 1]) for c in channels])
-        margin = self.denoiser.margin
-        stabilised = self.stabiliser.forward(window)
-        noisy = _centred(stabilised)
-        clean = trim(denoise_scales(noisy, self.levels, self.denoiser, margin), margin)
-        noisy, stabilised = (trim(x, margin * self._shrinkage) for x in (noisy, stabilised))
-        return self.stabiliser.change(stabilised, from_opponent(self.amounts * (clean - noisy)))
 
 
 def plan(planes: Sequence[Any], settings: Settings) -> Plan:
@@ -118,7 +70,7 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
     if settings.adapt and amounts.any():
         from denoise.engines.adapting import adapt
 
-        noisy = [_centred(stabiliser.forward(window)) / levels[0] for window in windows]
+        noisy = [centred(stabiliser.forward(window)) / levels[0] for window in windows]
         dictionary = adapt(dictionary, noisy)
     span = value_range(windows)
     contrast = span / noise.sigma if noise.sigma else 0.0
@@ -134,21 +86,8 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
     return Plan(noise, stabiliser, dictionary, levels, amounts, engine, tuple(notes))
 
 
-def _centred(stabilised: NDArray[np.float64]) -> NDArray[np.float32]:
+def centred(stabilised: NDArray[np.float64]) -> NDArray[np.float32]:
     """Fill the gaps, and go to opponent colour near zero, where float32 is finest."""
     whole = filled(stabilised)
-    return to_opponent((whole - np.median(whole[::8, ::8], axis=(0, 1))).astype(np.float32))
-
-
-def _add(pixels: NDArray[Any], change: NDArray[np.float64], limits: Limits | None) -> None:
-    """Add in place, within what the pixels' type can hold."""
-    if pixels.dtype.kind == "f":
-        largest = np.finfo(pixels.dtype).max
-        low, high = -largest, largest
-    else:
-        change = np.rint(change)
-        bounds = np.iinfo(pixels.dtype if pixels.dtype != bool else np.uint8)
-        # The largest 64-bit integers round up as floats, out of their range.
-        top = 1 if pixels.dtype == bool else bounds.max - (bounds.max >> 53)
-        low, high = limits or (bounds.min, top)
-    np.copyto(pixels, np.clip(pixels + change, low, high), "unsafe", where=abs(change) > 0)
+    middle = np.median(whole[..., ::8, ::8, :].reshape(-1, whole.shape[-1]), axis=0)
+    return to_opponent((whole - middle).astype(np.float32))

@@ -15,6 +15,7 @@ from denoise.io import Image, read, read_all
 from denoise.io.sources import find
 from denoise.learning.training_set import full_scale
 from denoise.noise.samples import is_grey
+from denoise.pipeline.blocks import planes_of
 from denoise.pipeline.gaps import filled
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
@@ -85,7 +86,7 @@ def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
 
 
 def _planes(image: Image) -> list[NDArray[Any]]:
-    return [plane for group in image.groups() for plane in group]
+    return [plane for group in planes_of(image) for plane in group]
 
 
 def _read_twin(noisy: Image, twins: dict[str, Path], reference: Path) -> Image:

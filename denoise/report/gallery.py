@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.sources import natural_key
-from denoise.report.middle import MAX_SIDE, middle
 from denoise.report.page import render, section
 from denoise.report.pictures import Picture, data_uri, to_picture
+from denoise.running.preview import MAX_SIDE, middle
 
 MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
 MAX_ENTRIES = 1000

@@ -19,6 +19,7 @@ from denoise.learning.training_set import Plane
 from denoise.pipeline.plan import plan
 from denoise.pipeline.settings import Settings
 from denoise.report.peers import PEERS, Peer
+from denoise.running import memory
 
 Result = TypeVar("Result")
 
@@ -106,7 +107,7 @@ def _of_dictionaries(name: str, description: str, settings: dict[int, Settings])
     def run(task: Task) -> NDArray[Any]:
         chosen = settings.get(task.noisy.shape[2]) or settings[1]
         chosen = replace(chosen, sigma=None if task.blind else task.sigma)
-        return plan([task.noisy], chosen).run(task.noisy, threads=1)
+        return memory.run(plan([task.noisy], chosen), task.noisy, threads=1)
 
     dictionaries = tuple(each.dictionary_for(count) for count, each in settings.items())
     return Method(name, description, run, dictionaries)

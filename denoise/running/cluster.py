@@ -4,7 +4,6 @@ from collections.abc import Generator
 from dataclasses import replace
 
 from denoise.errors import DenoiseError
-from denoise.io.sources import is_image_folder
 from denoise.running.jobs import Job
 from denoise.running.threads import Budget
 from denoise.running.work import Options, Outcome, Progress, process
@@ -21,14 +20,14 @@ CONNECT_SECONDS = 10
 def run(
     jobs: list[Job], options: Options, address: str, progress: Progress
 ) -> Generator[Outcome, None, None]:
-    """Like `denoise.running.local.run`. A file is one task; a Zarr array is a task per chunk."""
+    """Like `denoise.running.local.run`. A file is one task; a chunked one is a task a chunk."""
     for job in jobs:
         if job.target.resolve() == job.source.resolve():
             raise DenoiseError(
                 f"{job.target}: is the input, and a cluster may do a task twice. "
                 "Write somewhere else."
             )
-    arrays = {job: None for job in jobs if is_image_folder(job.source)}
+    arrays = {job: None for job in jobs if job.is_chunked}
     with _connect(address) as client:
         # A lost worker may have finished a file without saying so; its successor replaces it.
         shared = client.compute(dask.delayed(replace(options, overwrite=True), traverse=False))

@@ -21,6 +21,12 @@ class Job:
     target: Path
     format: formats.Format | None = None
 
+    @property
+    def is_chunked(self) -> bool:
+        """Whether the input is read in chunks, which Dask spreads over threads or workers."""
+        found = formats.by_marker(self.source)
+        return found is not None and found.chunked
+
 
 def find_sources(paths: list[Path]) -> list[Source]:
     """Every input, once."""

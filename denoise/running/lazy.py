@@ -1,9 +1,7 @@
 """Denoise Dask arrays in overlapping chunks, with the very result of the array in memory."""
 
 import math
-from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from typing import Any
 
 import dask
@@ -12,58 +10,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image
-from denoise.pipeline.plan import Plan
+from denoise.pipeline import blocks
+from denoise.pipeline.schedule import Schedule, Task
+from denoise.running.memory import Advance, Pages, work_through
 
 CHUNK_SIDE = 1024  # a second or two of work, against a millisecond of scheduling
 
-Progress = Callable[[int], object]
+Sizes = tuple[tuple[int, ...], ...]  # Of the chunks along each axis.
 
 
-def run_lazily(stack: da.Array, plan: Plan, progress: Progress | None = None) -> da.Array:
-    """Return `plan.run` of each plane of a (..., H, W, C) array, without computing any."""
-    *leading, height, width, channels = stack.shape
-    side = math.ceil(max(CHUNK_SIDE, plan.margin) / plan.alignment) * plan.alignment
-    rows, columns = _cut(height, side, plan.margin), _cut(width, side, plan.margin)
-    planes = [1] * len(leading)
-    if leading:  # small planes go several to a chunk
-        planes[-1] = max(1, side**2 // (height * width))
-    stack = stack.rechunk((*planes, rows, columns, channels))
-    depth = {len(leading) + i: plan.margin * (len(c) > 1) for i, c in enumerate((rows, columns))}
-    return da.map_blocks(
-        _run_chunk,
-        da.overlap.overlap(stack, depth, boundary="none", allow_rechunk=False),
-        # As a task of its own, the dictionary travels to each worker once.
-        dask.delayed((plan, progress), traverse=False),
-        (rows, columns),
-        chunks=stack.chunks,
-        meta=np.empty((0,) * stack.ndim, stack.dtype),
-    )
-
-
-def denoise_image(image: Image, plans: list[Plan], progress: Progress | None) -> Image:
-    """Denoise an image whose pixels are a Dask array, with one plan for each of its groups."""
+def denoise_image(image: Image, schedule: Schedule, advance: Advance | None = None) -> Image:
+    """Denoise an image whose pixels are a Dask array, without computing any."""
     pixels = image.pixels if "S" in image.axes else image.pixels[..., None]
-    axis = image.axes.find("C")
-    channels = [pixels]
-    if axis >= 0:
-        before = (slice(None),) * axis
-        channels = [pixels[(*before, slice(c, c + 1))] for c in range(pixels.shape[axis])]
-    remaining = iter(plans)
-
-    def denoise_channel(channel: da.Array) -> da.Array:
-        parts = [channel[..., i : i + 1] for i in range(channel.shape[-1])]
-        for samples in image.sample_groups():
-            clean = run_lazily(channel[..., samples], next(remaining), progress)
-            parts[samples] = [clean[..., i : i + 1] for i in range(clean.shape[-1])]
-        return da.concatenate(parts, axis=-1)
-
-    result = da.concatenate([denoise_channel(channel) for channel in channels], axis=max(axis, 0))
-    return replace(image, pixels=result if "S" in image.axes else result[..., 0])
+    sizes, margins = _chunks(image, schedule)
+    pixels = pixels.rechunk(sizes)
+    clean = da.map_blocks(
+        _denoise_chunk,
+        da.overlap.overlap(pixels, dict(enumerate(margins)), boundary="none", allow_rechunk=False),
+        # As a task of its own, the dictionary travels to each worker once.
+        dask.delayed((schedule, advance, sizes, margins), traverse=False, pure=False),
+        chunks=sizes,
+        meta=pixels._meta.astype(schedule.encoding.dtype),
+    )
+    return schedule.result(image, clean if "S" in image.axes else clean[..., 0])
 
 
 def on_threads(count: int) -> AbstractContextManager:
     """Inside this context, Dask computes on so many threads of this process."""
     return dask.config.set(scheduler="threads", num_workers=count)
+
+
+def _chunks(image: Image, schedule: Schedule) -> tuple[Sizes, list[int]]:
+    """Return chunks that hold whole blocks, and how far they must overlap along each axis."""
+    height, width, samples = image.page_shape
+    margin = max(plan.margin for plan in schedule.plans.values())
+    plane_margin = max(plan.plane_margin for plan in schedule.plans.values())
+    side = blocks.TILE * math.ceil(max(1 if plane_margin else CHUNK_SIDE, margin) / blocks.TILE)
+    sizes = [(1,) * length for length in image.stack_shape]
+    margins = [0] * len(sizes) + [margin, margin, 0]
+    if schedule.axis is not None:
+        cuts = blocks.depth_cuts(image.stack_shape[schedule.axis])
+        sizes[schedule.axis], margins[schedule.axis] = tuple(np.diff(cuts).tolist()), plane_margin
+    elif sizes:  # small planes go several to a chunk
+        sizes[-1] = _cut(image.stack_shape[-1], max(1, side**2 // (height * width)), 1)
+    sizes += [_cut(height, side, margin), _cut(width, side, margin), (samples,)]
+    return tuple(sizes), [m if len(s) > 1 else 0 for m, s in zip(margins, sizes, strict=True)]
 
 
 def _cut(length: int, side: int, margin: int) -> tuple[int, ...]:
@@ -72,17 +63,41 @@ def _cut(length: int, side: int, margin: int) -> tuple[int, ...]:
     return (side,) * n_whole + (length - n_whole * side,)
 
 
-def _run_chunk(
-    chunk: NDArray,
-    work: tuple[Plan, Progress | None],
-    sizes: tuple[tuple[int, ...], ...],
-    block_id: Any = None,
+def _denoise_chunk(
+    chunk: NDArray, shared: tuple[Schedule, Advance | None, Sizes, list[int]], block_id: Any = None
 ) -> NDArray:
-    plan, progress = work
-    row, column = block_id[-3:-1]
-    top, left = plan.margin * (row > 0), plan.margin * (column > 0)
-    core = slice(top, top + sizes[0][row]), slice(left, left + sizes[1][column])
-    result = np.empty_like(chunk[..., core[0], core[1], :])
-    for index in np.ndindex(chunk.shape[:-3]):
-        result[index] = plan.run(chunk[index], core=core, threads=1, progress=progress)
+    schedule, advance, sizes, margins = shared
+    shape = [sum(each) for each in sizes]
+    corner = [sum(each[:k]) for each, k in zip(sizes, block_id, strict=True)]
+    outer = [max(start - margin, 0) for start, margin in zip(corner, margins, strict=True)]
+    core = [
+        slice(start - first, start - first + each[k])
+        for start, first, each, k in zip(corner, outer, sizes, block_id, strict=True)
+    ]
+    result = schedule.encoding.copy(chunk[*core])
+    source, target = _pages(chunk, outer, shape), _pages(result, corner, shape)
+
+    top, left = corner[-3:-1]
+    rows, columns = slice(top, top + result.shape[-3]), slice(left, left + result.shape[-2])
+    places = {place for page in target for place in schedule.slabs_of_page[page]}
+    slabs = [schedule.slabs[place] for place in sorted(places)]
+    work_through(
+        [Task(slab._replace(rows=rows, columns=columns), plan) for slab, plan in slabs],
+        Pages(source.__getitem__, *outer[-3:-1]),
+        Pages(target.__getitem__, top, left),
+        schedule.encoding,
+        1,
+        advance,
+    )
     return result
+
+
+def _pages(chunk: NDArray, corner: list[int], shape: list[int]) -> dict[int, NDArray]:
+    """The pages of a chunk that begins at `corner`, by their numbers in the whole image."""
+    strides = [math.prod(shape[axis + 1 : -3]) for axis in range(chunk.ndim - 3)]
+    return {
+        sum((at + k) * step for at, k, step in zip(corner, index, strides, strict=False)): chunk[
+            index
+        ]
+        for index in np.ndindex(chunk.shape[:-3])
+    }

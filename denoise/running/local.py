@@ -3,10 +3,8 @@
 import threading
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
 from functools import partial
 
-from denoise.io.sources import is_image_folder
 from denoise.running.jobs import Job
 from denoise.running.threads import Budget, map_ahead
 from denoise.running.work import Options, Outcome, Progress, process
@@ -24,28 +22,28 @@ def run(jobs: list[Job], options: Options, threads: int, progress: Progress) -> 
 
     `progress` is told of work done, in files and fractions of one.
     """
-    arrays = {job: None for job in jobs if is_image_folder(job.source)}
+    arrays = {job: None for job in jobs if job.is_chunked}
     files = {job: None for job in jobs if job not in arrays}
     small = [job for job in files if _is_small(job)]
     if threads > 1 and len(small) > 2 * threads * FILES_PER_TASK:
         # One file first, so that the forks inherit the libraries and the compiled code.
         del files[small[0]]
-        yield from _on_threads(small[:1], options, threads, progress)
+        yield from _on_threads(small[:1], options, Budget(threads, 1), progress)
         with closing(_on_forks(small[1:], options, threads)) as finished:
             for outcome in finished:
                 del files[outcome.job]
                 progress(1)
                 yield outcome
-    yield from _on_threads(list(files), options, threads, progress)
+    yield from _on_threads(list(files), options, Budget(threads, len(files)), progress)
     for job in arrays:  # one at a time, since Dask spreads each over the threads
         from denoise.running.lazy import on_threads
 
         with on_threads(threads):
-            yield from _on_threads([job], options, threads, progress)
+            yield from _on_threads([job], options, Budget(threads, 1), progress)
 
 
-def _on_threads(jobs: list[Job], options: Options, threads: int, progress: Progress) -> Outcomes:
-    budget, lock = Budget(threads, len(jobs)), threading.Lock()
+def _on_threads(jobs: list[Job], options: Options, budget: Budget, progress: Progress) -> Outcomes:
+    lock = threading.Lock()
 
     def work(job: Job) -> Outcome:
         left = 1.0
@@ -61,26 +59,25 @@ def _on_threads(jobs: list[Job], options: Options, threads: int, progress: Progr
         return outcome
 
     try:
-        yield from map_ahead(work, jobs, 2 * threads)
+        yield from map_ahead(work, jobs, 2 * budget.threads)
     finally:
         budget.stopped.set()
 
 
 def _on_forks(jobs: list[Job], options: Options, n_processes: int) -> Outcomes:
-    """Yield the jobs that were done. One that fails, or proves large, is left to the threads."""
+    """Yield the jobs that were done. One that proves large is left to the threads."""
     from denoise.running.forks import CAN_FORK, map_forked
 
     if not CAN_FORK:
         return
-    work = partial(_do_all, replace(options, max_pixels=min(options.max_pixels, SMALL_PIXELS)))
     tasks = [jobs[i : i + FILES_PER_TASK] for i in range(0, len(jobs), FILES_PER_TASK)]
-    with closing(map_forked(work, tasks, n_processes)) as results:
+    with closing(map_forked(partial(_do_small, options), tasks, n_processes)) as results:
         for outcomes in results:
-            yield from (outcome for outcome in outcomes if not outcome.error)
+            yield from (outcome for outcome in outcomes if not outcome.postponed)
 
 
-def _do_all(options: Options, jobs: list[Job]) -> list[Outcome]:
-    return list(_on_threads(jobs, options, 1, lambda _: None))
+def _do_small(options: Options, jobs: list[Job]) -> list[Outcome]:
+    return list(_on_threads(jobs, options, Budget(1, len(jobs), SMALL_PIXELS), lambda _: None))
 
 
 def _is_small(job: Job) -> bool:

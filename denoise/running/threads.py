@@ -1,10 +1,13 @@
 """Share the cores and the memory among the files of a batch and the pages of a stack."""
 
+import math
+import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,15 +21,19 @@ class Stopped(BaseException):
     """The batch was interrupted. Raised in its threads, to unwind them."""
 
 
+class Postponed(BaseException):
+    """A file proved larger than its budget takes, and is left for another."""
+
+
 class Budget:
     """What the threads of one batch may use.
 
     There are more threads than cores, and only denoising counts against the cores, so reading
-    and writing overlap with it.
+    and writing overlap with it. A file of over `largest` pixels is `Postponed`.
     """
 
-    def __init__(self, threads: int, n_files: int) -> None:
-        self.threads, self.n_files = threads, n_files
+    def __init__(self, threads: int, n_files: int, largest: float = math.inf) -> None:
+        self.threads, self.n_files, self.largest = threads, n_files, largest
         self.stopped = threading.Event()
         self._cores = threading.Semaphore(threads)
         self._queue = threading.Lock()
@@ -56,6 +63,8 @@ class Budget:
 
             def reserve(n_pixels: int) -> None:
                 nonlocal large
+                if n_pixels > self.largest:
+                    raise Postponed
                 if n_pixels > LARGE_PIXELS and not large:
                     large = held.enter_context(self._large)
                 self.check()
@@ -93,3 +102,30 @@ def map_ahead(
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def for_each(work: Callable[[Item], None], items: Sequence[Item], threads: int) -> Iterator[Item]:
+    """Do the work on every item, on a pool of threads, and yield each in turn when it is done."""
+    if threads == 1 or len(items) == 1:
+        for item in items:
+            work(item)
+            yield item
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for item, _ in zip(items, pool.map(work, items), strict=True):
+            yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may use, within its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # No such control group, or a quota of "max".
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
+            quota, period = map(int, text.split())
+            if quota > 0:
+                return min(cores or 1, math.ceil(quota / period))
+    return cores or 1

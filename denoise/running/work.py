@@ -1,15 +1,14 @@
 """Denoise one file: open it, plan, and write its pages as they come."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
+from denoise.io.axes import keeps_pages, renamed
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
 from denoise.io.files import open_image, save
@@ -17,11 +16,12 @@ from denoise.io.formats import FORMATS
 from denoise.io.image import Image, Stream
 from denoise.io.limits import MAX_PIXELS, check_pixels, count_pixels
 from denoise.noise.model import NoiseModel
-from denoise.pipeline.plan import Plan, plan
+from denoise.pipeline.schedule import Schedule, schedule
 from denoise.pipeline.settings import Settings
-from denoise.report.middle import MAX_SIDE, middle
+from denoise.running import streaming
 from denoise.running.jobs import Job
-from denoise.running.threads import Budget, map_ahead
+from denoise.running.preview import Preview, preview, shown_page
+from denoise.running.threads import Budget, Postponed
 
 Progress = Callable[[float], object]
 
@@ -34,14 +34,7 @@ class Options:
     overwrite: bool = False
     max_pixels: int = MAX_PIXELS
     preview: bool = False
-
-
-class Preview(NamedTuple):
-    """The middle of one plane before and after, its whole width and height, and which it is."""
-
-    views: dict[str, NDArray]
-    size: tuple[int, int]
-    place: str
+    axes: str | None = None
 
 
 @dataclass
@@ -56,6 +49,7 @@ class Outcome:
     seconds: float = 0.0
     error: str | None = None
     preview: Preview | None = None
+    postponed: bool = False
 
 
 def process(job: Job, options: Options, budget: Budget, progress: Progress | None) -> Outcome:
@@ -64,6 +58,8 @@ def process(job: Job, options: Options, budget: Budget, progress: Progress | Non
     try:
         with budget.memory() as reserve:
             _File(outcome, options, budget, reserve, progress).denoise()
+    except Postponed:
+        outcome.postponed = True
     except Exception as error:
         outcome.error = _explain(error, job)
     outcome.seconds = time.perf_counter() - start
@@ -81,16 +77,6 @@ def _explain(error: Exception, job: Job) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _Ahead(Stream):
-    """A stream that makes several pages at a time."""
-
-    width: int
-
-    def pages(self, count: int) -> Iterator[NDArray]:
-        return map_ahead(self.load, range(count), self.width)
-
-
 @dataclass
 class _File:
     """The work on one file, which fills in its `outcome`."""
@@ -100,31 +86,44 @@ class _File:
     budget: Budget
     reserve: Callable[[int], None]
     progress: Progress | None
-    n_pixels: int = 0  # in all its planes, for the progress
+    n_pixels: int = 0  # in all its blocks, for the progress
 
     def denoise(self) -> None:
         job = self.outcome.job
         with ExitStack() as source:
             image = source.enter_context(open_image(job.source, self._admit))
             with blaming(job.source):
-                target = job.format or FORMATS[str(image.metadata.format)]
-                chunked = image.metadata.format == target.name == "Zarr"
+                found = FORMATS[str(image.metadata.format)]
+                target = job.format or found.output
+                chunked = found.chunked and target.chunked
                 image = convert(image, target)
                 if not chunked:
                     self._admit(count_pixels(image.page_shape, "YXS"))
                     self.reserve(count_pixels(image.pixels.shape, image.axes))
                     image = image.loaded() if image.n_pages == 1 else image  # decoded only once
-            parts = (image, *image.others)
-            self.n_pixels = sum(map(_planes_pixels, parts))
-            plans = [self._plan(part) for part in parts]
-            self._describe(image, [planned for each in plans for planned in each])
-            first, *others = map(self._chunked if chunked else self._streamed, parts, plans)
+                views = [self._view(part, part is image) for part in (image, *image.others)]
+            with self.budget.cores(1):
+                schedules = [schedule(view, self.options.settings) for view, _ in views]
+            self._describe(views[0][0], schedules)
+            results = []
+            for (view, restore), scheduled in zip(views, schedules, strict=True):
+                if chunked:
+                    clean = self._chunked(view, scheduled)
+                else:
+                    clean = self._streamed(view, scheduled, source)
+                results.append(restore(clean))
             self.budget.check()
-            save(job.target, replace(first, others=tuple(others)), self.options.overwrite, source)
+            whole = replace(results[0], others=tuple(results[1:]))
+            save(job.target, whole, self.options.overwrite, source)
 
-    def _plan(self, image: Image) -> list[Plan]:
-        with self.budget.cores(1):
-            return [plan(planes, self.options.settings) for planes in image.groups()]
+    def _view(self, image: Image, first: bool) -> tuple[Image, Callable[[Image], Image]]:
+        """Heed --axes. Further images of a file that it does not fit keep their own."""
+        axes = self.options.axes
+        if not axes or not (first or len(axes) == len(image.axes)):
+            return image, lambda clean: clean
+        if not keeps_pages(image, axes) and isinstance(image.pixels, Stream):
+            self._admit(count_pixels(image.pixels.shape, image.axes))
+        return renamed(image, axes)
 
     def _admit(self, n_pixels: int) -> None:
         check_pixels(n_pixels, self.options.max_pixels)
@@ -135,61 +134,38 @@ class _File:
         if self.progress:
             self.progress(n_pixels / self.n_pixels)
 
-    def _describe(self, image: Image, plans: list[Plan]) -> None:
+    def _describe(self, image: Image, schedules: list[Schedule]) -> None:
+        plans = [plan for each in schedules for plan in each.plans.values()]
+        self.n_pixels = sum(each.n_pixels for each in schedules)
         self.outcome.dictionary = ", ".join(dict.fromkeys(p.dictionary.name for p in plans))
         self.outcome.engine = plans[0].engine
-        self.outcome.noise = [planned.noise for planned in plans]
-        self.outcome.notes = (*image.notes, *dict.fromkeys(n for p in plans for n in p.notes))
+        self.outcome.noise = [plan.noise for plan in plans]
+        self.outcome.notes = (*image.notes, *dict.fromkeys(n for s in schedules for n in s.notes))
 
-    def _streamed(self, image: Image, plans: list[Plan]) -> Image:
+    def _streamed(self, image: Image, scheduled: Schedule, held: ExitStack) -> Image:
         """The denoised image, each page made when the writer is about to need it."""
-        width, cores = self.budget.split(image.n_pages, count_pixels(image.page_shape, "YXS"))
-        layout = image.layout()
-        steps: list[list[tuple[slice, Plan]]] = [[] for _ in range(image.n_pages)]
-        for group, planned in zip(layout, plans, strict=True):
-            for index in group.pages:
-                steps[index].append((group.samples, planned))
-        shown = layout[0].pages[len(layout[0].pages) // 2]
+        job = self.outcome.job
+        paths = job.source, job.target
+        clean = held.enter_context(
+            streaming.denoising(image, scheduled, self.budget, self._advance, paths)
+        )
+        if not self.options.preview:
+            return clean
+        shown = shown_page(image)
 
         def load(index: int) -> NDArray:
-            with blaming(self.outcome.job.source):
-                noisy = np.asarray(image.page(index))
-            clean = noisy.copy()
-            with self.budget.cores(cores):
-                for samples, planned in steps[index]:
-                    clean[..., samples] = planned.run(
-                        noisy[..., samples],
-                        threads=cores,
-                        limits=image.limits,
-                        progress=self._advance,
-                    )
-            if index == shown:
-                self._keep_preview(image, *(p[..., layout[0].samples] for p in (noisy, clean)))
-            return clean
+            page = clean.pixels.load(index)
+            if index == shown and not self.outcome.preview:
+                self.outcome.preview = preview(image, page)
+            return page
 
-        return replace(image, pixels=_Ahead(image.pixels.shape, image.pixels.dtype, load, width))
+        return replace(clean, pixels=replace(clean.pixels, load=load))
 
-    def _chunked(self, image: Image, plans: list[Plan]) -> Image:
+    def _chunked(self, image: Image, scheduled: Schedule) -> Image:
         """The denoised image as a Dask array, for planes of any size."""
-        from denoise.running.lazy import denoise_image
+        from denoise.running import lazy
 
-        clean = denoise_image(image, plans, self._advance if self.progress else None)
-        before, after = image.groups()[0], clean.groups()[0]
-        self._keep_preview(image, before[len(before) // 2], after[len(after) // 2])
+        clean = lazy.denoise_image(image, scheduled, self._advance if self.progress else None)
+        if self.options.preview and not self.outcome.preview:
+            self.outcome.preview = preview(image, clean.page(shown_page(image)))
         return clean
-
-    def _keep_preview(self, image: Image, before: Any, after: Any) -> None:
-        """Keep the middle plane of the first group of channels."""
-        if not self.options.preview or self.outcome.preview:
-            return
-        groups = image.layout()
-        n_planes = len(groups[0].pages)
-        place = [f"channel 1 of {len(groups)}"] * (len(groups) > 1)
-        place += [f"plane {n_planes // 2 + 1} of {n_planes}"] * (n_planes > 1)
-        views = {"noisy": middle(before, MAX_SIDE), "denoised": middle(after, MAX_SIDE)}
-        self.outcome.preview = Preview(views, (before.shape[1], before.shape[0]), ", ".join(place))
-
-
-def _planes_pixels(image: Image) -> int:
-    height, width, _ = image.page_shape
-    return height * width * sum(len(group.pages) for group in image.layout())

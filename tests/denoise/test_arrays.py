@@ -12,7 +12,7 @@ from skimage.metrics import peak_signal_noise_ratio
 import denoise
 from denoise import DenoiseError, Dictionary
 from denoise.colour import to_opponent
-from denoise.pipeline import tiles
+from denoise.pipeline import blocks
 
 GREY, COLOUR = data.camera()[100:196, 200:296] * 1.0, data.chelsea()[80:160, 140:220] * 1.0
 ENGINES = pytest.mark.parametrize("engine", ["tuned", "omp"])
@@ -91,7 +91,7 @@ def test_a_flat_area_gets_no_grid_and_no_cast(shape):
 def test_tiles_leave_no_seam_and_threads_no_trace(engine, monkeypatch):
     noisy = with_noise(GREY)
     whole = apply(noisy, sigma=25, engine=engine)
-    monkeypatch.setattr(tiles, "TILE", 32)
+    monkeypatch.setattr(blocks, "TILE", 32)
     one, three = (apply(noisy, sigma=25, engine=engine, threads=n) for n in (1, 3))
     assert one.tobytes() == three.tobytes()
     assert np.std(one - whole) < 0.29  # what rounding to 8 bits changes

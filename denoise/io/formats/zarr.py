@@ -46,8 +46,8 @@ def read(path: Path, admit: Admit) -> Image:
     )
     # By its absolute path, since the workers of a cluster have folders of their own.
     pixels = da.from_zarr(str(path.absolute())).astype(array.dtype.newbyteorder("="))
-    axes = "".join(axes[i] for i in order)
-    return Image(pixels.transpose(order), axes, notes=notes, metadata=metadata)
+    moved = "".join(axes[i] for i in order)
+    return Image(pixels.transpose(order), moved, notes=notes, metadata=metadata, stored_axes=axes)
 
 
 def _named_axes(array: zarr.Array, path: Path) -> str | None:

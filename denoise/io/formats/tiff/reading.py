@@ -110,6 +110,7 @@ def _open_series(series: TiffPageSeries, name: str, lock: threading.Lock, admit:
         bands=samples.bands,
         maximum=samples.maximum,
         notes=samples.notes,
+        stored_axes=axes,
         metadata=Metadata("TIFF", native={"storage": kept}),
     )
 

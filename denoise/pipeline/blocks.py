@@ -1,0 +1,140 @@
+"""Which channels of an image are denoised together, and the blocks that they are cut into.
+
+The cuts depend on the image's shape alone, never on threads, files or chunks. That is why every
+way of running gives the same bytes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.io.image import Image
+
+# Margins add about a tenth to a block of this side, and one takes well under a second, so Ctrl-C
+# answers promptly.
+TILE = 512
+# Where planes help each other: margins add a third to so many planes, and a half to this side.
+DEPTH, DEEP_TILE = 32, 128
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Channels that are denoised together: these `samples` of each of these `pages`.
+
+    `pages` holds page numbers, laid out as the image's axes before Y, or as a list of stacks.
+    """
+
+    pages: NDArray[np.intp]
+    samples: slice
+    height: int
+    width: int
+
+    def along(self, axis: int | None) -> "Group":
+        """The same pages as a list of stacks that run along `axis`; for None, of single planes."""
+        pages = self.pages[..., None] if axis is None else np.moveaxis(self.pages, axis, -1)
+        return replace(self, pages=pages.reshape(-1, pages.shape[-1]))
+
+
+class Block(NamedTuple):
+    """Some planes, rows and columns of one of a group's stacks."""
+
+    group: Group
+    stack: int
+    planes: slice
+    rows: slice
+    columns: slice
+
+    @property
+    def pages(self) -> list[int]:
+        return self.group.pages[self.stack, self.planes].tolist()
+
+    @property
+    def spans(self) -> tuple[slice, slice, slice]:
+        return self.planes, self.rows, self.columns
+
+    @property
+    def n_pixels(self) -> int:
+        return math.prod(span.stop - span.start for span in self.spans)
+
+    def grown(self, planes: int, pixels: int) -> "Block":
+        """The block with its margins, as far as the stack reaches."""
+        lengths = self.group.pages.shape[1], self.group.height, self.group.width
+        spans = (
+            slice(max(span.start - margin, 0), min(span.stop + margin, length))
+            for span, margin, length in zip(
+                self.spans, (planes, pixels, pixels), lengths, strict=True
+            )
+        )
+        return Block(self.group, self.stack, *spans)
+
+    def within(self, outer: "Block") -> tuple[slice, ...]:
+        """Where this block lies in the pixels of a larger one."""
+        return tuple(
+            slice(span.start - around.start, span.stop - around.start)
+            for span, around in zip(self.spans, outer.spans, strict=True)
+        )
+
+    def tiles(self) -> list["Block"]:
+        """Cut the rows and columns into the blocks that are denoised, from the top left corner."""
+        side = TILE if self.group.pages.shape[1] == 1 else DEEP_TILE
+        return [
+            self._replace(rows=rows, columns=columns)
+            for rows in _steps(self.rows, side)
+            for columns in _steps(self.columns, side)
+        ]
+
+
+def groups(image: Image) -> list[Group]:
+    """For each channel of the C axis: its RGB samples, and each other one alone, but not alpha."""
+    samples = [slice(i, i + 1) for i, band in enumerate(image.bands) if band not in "Aa"]
+    if image.bands.startswith("RGB"):
+        samples[:3] = [slice(0, 3)]
+    channels = [np.arange(image.n_pages).reshape(image.stack_shape)]
+    if "C" in image.axes:
+        axis = image.axes.index("C")
+        channels = np.split(channels[0], image.stack_shape[axis], axis)
+    return [Group(pages, part, *image.page_shape[:2]) for pages in channels for part in samples]
+
+
+def slabs(group: Group) -> list[Block]:
+    """Cut a list of stacks into blocks of whole planes."""
+    n_stacks, depth = group.pages.shape
+    return [
+        Block(group, stack, slice(start, stop), slice(0, group.height), slice(0, group.width))
+        for stack in range(n_stacks)
+        for start, stop in pairwise(depth_cuts(depth))
+    ]
+
+
+def depth_cuts(depth: int) -> list[int]:
+    """Where the slabs of a stack begin and end. They are about equally deep."""
+    count = math.ceil(depth / DEPTH)
+    return [depth * k // count for k in range(count + 1)]
+
+
+def planes_of(image: Image) -> list[Sequence[Any]]:
+    """For each group, its (H, W, 1 or 3) planes as the image has them, fetched when indexed."""
+    return [Planes(image, group) for group in groups(image)]
+
+
+@dataclass(frozen=True)
+class Planes(Sequence[Any]):
+    """The planes of one group."""
+
+    image: Image
+    group: Group
+
+    def __len__(self) -> int:
+        return self.group.pages.size
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.image.page(int(self.group.pages.flat[index]))[..., self.group.samples]
+
+
+def _steps(span: slice, side: int) -> list[slice]:
+    return [slice(at, min(at + side, span.stop)) for at in range(span.start, span.stop, side)]

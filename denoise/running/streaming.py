@@ -1,0 +1,104 @@
+"""Denoise a file's pages as its writer asks for them, so that it need not fit in memory."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.io.faults import blaming
+from denoise.io.image import Image, Stream
+from denoise.io.limits import count_pixels
+from denoise.pipeline.schedule import Schedule
+from denoise.running.memory import Advance, Pages, work_through
+from denoise.running.shelf import Shelf
+from denoise.running.threads import Budget, map_ahead
+
+SHELF_BYTES = 160 * 2**20  # Of noisy pages, and again of clean ones: a slab of 1024² floats.
+
+
+@contextmanager
+def denoising(
+    image: Image, schedule: Schedule, budget: Budget, advance: Advance, paths: tuple[Path, Path]
+) -> Iterator[Image]:
+    """Yield the denoised image, as a stream. `paths` are the file's and its output's."""
+    width, cores = budget.split(image.n_pages, count_pixels(image.page_shape, "YXS"))
+    memory = math.inf  # Plane by plane, no more than `width` pages wait.
+    if schedule.axis is not None:
+        memory, cores = SHELF_BYTES, budget.split(1, schedule.n_pixels)[1]
+    folder = next(place for place in paths[1].absolute().parents if place.exists())
+    with ExitStack() as held:
+        noisy, clean = (held.enter_context(closing(Shelf(memory, folder))) for _ in range(2))
+        maker = _Maker(image, schedule, noisy, clean, budget, cores, advance, paths[0])
+        stream = _Ahead(image.pixels.shape, schedule.encoding.dtype, maker.page, width)
+        yield schedule.result(image, stream)
+
+
+@dataclass(frozen=True)
+class _Ahead(Stream):
+    """A stream that makes several pages at a time."""
+
+    width: int
+
+    def pages(self, count: int) -> Iterator[NDArray]:
+        return map_ahead(self.load, range(count), self.width)
+
+
+@dataclass
+class _Maker:
+    """Denoises each slab when one of its pages is first asked for. A page is decoded once."""
+
+    image: Image
+    schedule: Schedule
+    noisy: Shelf
+    clean: Shelf
+    budget: Budget
+    cores: int
+    advance: Advance
+    source: Path
+
+    def __post_init__(self) -> None:
+        self._readers: dict[int, set[int]] = defaultdict(set)  # The slabs yet to read each page.
+        for place, slab in enumerate(self.schedule.slabs):
+            for number in slab.needs.pages:
+                self._readers[number].add(place)
+        self._done: dict[int, set[int]] = defaultdict(set)  # The slabs in each page of `clean`.
+        self._slab_locks = [threading.Lock() for _ in self.schedule.slabs]
+        self._page_locks = [threading.Lock() for _ in range(self.image.n_pages)]
+
+    def page(self, number: int) -> NDArray:
+        for place in self.schedule.slabs_of_page[number]:
+            with self._slab_locks[place]:
+                if place not in self._done[number]:
+                    self._denoise(place)
+        del self._done[number]
+        return self.clean.take(number)
+
+    def _denoise(self, place: int) -> None:
+        slab, encoding = self.schedule.slabs[place], self.schedule.encoding
+        read, written = slab.needs.pages, slab.block.pages
+        for number in read:
+            with self._page_locks[number]:
+                self._readers[number].add(place)  # anew, if a writer asks for a page twice
+                if number not in self.noisy:
+                    with blaming(self.source):
+                        page = self.image.masked_page(number)
+                        page = page if isinstance(page, np.ndarray) else np.asarray(page)
+                    self.noisy.put(number, page)
+                if number in written and number not in self.clean:
+                    self.clean.put(number, np.asarray(encoding.copy(self.noisy.get(number))))
+        source, target = Pages(self.noisy.get), Pages(self.clean.get)
+        with self.budget.cores(self.cores):
+            work_through([slab], source, target, encoding, self.cores, self.advance)
+        for number in read:
+            with self._page_locks[number]:
+                self._readers[number].remove(place)
+                if not self._readers[number]:
+                    self.noisy.drop(number)
+                if number in written:
+                    self._done[number].add(place)
