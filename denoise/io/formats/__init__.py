@@ -81,10 +81,14 @@ class Format:
 _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _OPAQUE, _USUAL = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
 _NO_SIGNATURE = rb"(?!)"
+_EMBEDDED = ("icc", "exif", "xmp")
 _ALL = ("icc", "exif", "xmp", "dpi")
 
 # fmt: off
 FORMATS = {entry.name: entry for entry in (
+    # First, since its first 128 bytes are free to look like a TIFF's.
+    Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), rb".{128}DICM", bands=_OPAQUE, stacks=True,
+           extra="formats"),
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _WORDS, _USUAL, keeps=_ALL),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
            _BYTES, (*_OPAQUE, "CMYK"), max_side=65500, keeps=_ALL),
@@ -94,7 +98,7 @@ FORMATS = {entry.name: entry for entry in (
     Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",), _OPAQUE),
     Format("BMP", "bmp", (".bmp",), rb"BM.{13}\0\0\0", _BYTES, (*_OPAQUE, "RGBA"), keeps=("dpi",)),
     Format("WebP", "webp", (".webp",), rb"RIFF.{4}WEBP", _BYTES, _USUAL, max_side=16383,
-           keeps=("icc", "exif", "xmp")),
+           keeps=_EMBEDDED),
     Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535),
     Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True),
     Format("Zarr", "zarr", (".zarr",), _NO_SIGNATURE, stacks=True, chunked=True,
@@ -106,18 +110,35 @@ FORMATS = {entry.name: entry for entry in (
     Format("MRC", "mrc", (".mrc", ".mrcs", ".ccp4", ".map", ".rec", ".st", ".ali"),
            rb".{208}MAP[ \0]", ("int8", "uint8", "int16", "uint16", "float16", "float32"), ("L",),
            stacks=True, extra="formats", gzip=True),
+    Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", comes_back_as=".ome.tif", extra="formats"),
+    Format("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\n", comes_back_as=".ome.tif", extra="formats"),
+    Format("LIF", "lif", (".lif", ".lof"), rb"p\0\0\0.{4}\*.{4}[<L]\0", comes_back_as=".ome.tif",
+           extra="formats"),
+    Format("AVIF", "avif", (".avif",), rb".{4}ftyp(.{4}){0,12}avi[fs]", _WORDS, _USUAL,
+           max_side=16384, keeps=_EMBEDDED),
+    Format("JPEG XL", "jxl", (".jxl",), rb"\xff\n|\0\0\0\x0cJXL ", (*_WORDS, "float16", "float32"),
+           _USUAL, keeps=_EMBEDDED),
+    Format("Other", "other", (".dds", ".j2k", ".jp2", ".jpx", ".pcx", ".psd", ".qoi", ".ras",
+                              ".sgi", ".tga"), _NO_SIGNATURE, comes_back_as=".tif"),
 )}
+# Old variants that have no signature of their own: their suffixes, and how they start.
+_UNSIGNED = (
+    ("MRC", FORMATS["MRC"].suffixes, rb"..\0\0|\0\0"),
+    ("DICOM", ("", *FORMATS["DICOM"].suffixes), rb"[\2\x08]\0[\0\1\5\x08]\0(UL|OB|CS|.\0\0\0)"),
+    ("ND2", (".nd2",), rb"\0\0\0\x0cjP"),
+)
 RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", ".orf", ".pef",
                 ".raf", ".rw2", ".srw")
 # fmt: on
 RAW_ADVICE = "camera RAW is not supported. Develop it to a 16-bit TIFF first."
+UNKNOWN = "not an image in a known format. Export it as PNG or TIFF."
 
 _BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
 _BY_SUFFIX |= {f"{suffix}.gz": entry for suffix, entry in _BY_SUFFIX.items() if entry.gzip}
 # Files of other kinds have these too, so in a folder only the content can tell.
 SHARED_SUFFIXES = {"", ".map", ".map.gz", ".rec", ".st", ".ali"}
 # Pictures that cannot be read are among these, so that none is passed over in silence.
-IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif", ".avif", ".jxl"} - SHARED_SUFFIXES
+IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif"} - SHARED_SUFFIXES
 
 
 def suffix_of(name: str) -> str:
@@ -148,20 +169,25 @@ def by_content(head: bytes, name: str) -> Format:
         return found
     if not head:
         raise DenoiseError("the file is empty. Copy or export it again.")
-    if _BY_SUFFIX.get(suffix_of(name)) is FORMATS["MRC"] and b"\0\0" in head[:4]:
-        return FORMATS["MRC"]  # before the year 2000 it had no signature
+    suffix = suffix_of(name)
+    for format_name, suffixes, start in _UNSIGNED:
+        if suffix.removesuffix(".gz") in suffixes and re.match(start, head, re.DOTALL):
+            return FORMATS[format_name]
     if head[344:348] == b"ni1\0" or head[4:8] == b"ni2\0":
         raise DenoiseError(
             "NIfTI in two files is not supported. Join them: nib-convert a.hdr a.nii"
         )
     if head[4:8] == b"ftyp":
-        raise DenoiseError("HEIC, AVIF and video are not supported. Export it as PNG or TIFF.")
-    raise DenoiseError("not an image in a known format. Export it as PNG or TIFF.")
+        raise DenoiseError("HEIC and video are not supported. Export it as PNG or TIFF.")
+    if suffix and _BY_SUFFIX.get(suffix, FORMATS["Other"]) is FORMATS["Other"]:
+        return FORMATS["Other"]
+    raise DenoiseError(UNKNOWN)
 
 
 def by_suffix(path: PurePath) -> Format:
     """The format that an output's name asks for."""
-    if suffix_of(path.name) not in _BY_SUFFIX:
-        known = ", ".join(entry.suffixes[0] for entry in FORMATS.values())
+    found = _BY_SUFFIX.get(suffix_of(path.name))
+    if found is None or found.comes_back_as:
+        known = ", ".join(f.suffixes[0] for f in FORMATS.values() if not f.comes_back_as)
         raise DenoiseError(f"{path}: cannot write this type of file. End the name in {known}.")
-    return _BY_SUFFIX[suffix_of(path.name)]
+    return found

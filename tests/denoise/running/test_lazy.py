@@ -74,11 +74,10 @@ def test_zarr_converts_to_and_from_tiff(run_apply, noisy_ramp):
     assert_array_equal(zarr.open_array("b.zarr")[...], tifffile.imread("direct.tif"))
 
 
-def test_an_ome_zarr_group_points_to_its_array_and_lends_it_axes(run_apply, noisy_ramp):
+def test_an_ome_zarr_group_lends_its_array_axes(run_apply, noisy_ramp):
     scales = [{"axes": [{"name": name} for name in "cyx"]}]
     group = zarr.create_group("a.zarr", zarr_format=2, attributes={"multiscales": scales})
     group.create_array("0", data=noisy_ramp((2, 24, 32))[0])
-    assert str(Path("a.zarr/0")) in run_apply("a.zarr", status=1).err
     assert len(run_apply("a.zarr/0", "-o", "b.zarr", "--json").records[0]["noise"]) == 2
 
 

@@ -123,7 +123,8 @@ def _open(unit: Unit, reader: Reader) -> tuple[Image, Storage]:
     storage = Storage(header, _coding(header), unit.header.get("ZCMPTYPE"))
     image = Image(pixels, _axes(header), nodata=storage.coding.nodata)
     if image.axes == "CYX" and _says_rgb(header):
-        image = replace(image, pixels=np.moveaxis(image.loaded().pixels, 0, -1), axes="YXS")
+        pixels = np.moveaxis(image.loaded().pixels, 0, -1)
+        image = replace(image, pixels=pixels, axes="YXS", stored_axes="SYX")
     return image, storage
 
 

@@ -1,0 +1,185 @@
+"""libjxl's C interface, in the copy that imagecodecs ships.
+
+imagecodecs' own functions neither give nor take a colour profile, and tell no size before decoding.
+"""
+
+import ctypes
+import ctypes.util
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from ctypes import byref, c_float, c_int, c_size_t, c_uint32, c_void_p
+from functools import cache
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.errors import DenoiseError
+from denoise.io.limits import Admit
+
+SUCCESS, NEED_OUTPUT, NEED_PIXELS = 0, 2, 5  # of the encoder, and of the decoder
+BASIC_INFO, COLOUR, FULL_IMAGE = 0x40, 0x100, 0x1000  # the decoder's events
+ORIGINAL = 0  # the profile of the picture, rather than that of the decoder's output
+DEPTH_AS_STORED = 1  # so that 10 bits run to 1023
+TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
+EFFORT_SETTING, EFFORT = 0, 3  # of 10; the usual 7 takes longer than the denoising
+ENCODING_BYTES, STEP_BYTES = 104, 1 << 20  # the size of JxlColorEncoding; of a piece of output
+
+
+class Info(ctypes.Structure):
+    """JxlBasicInfo."""
+
+    _fields_ = (
+        *[(name, c_uint32) for name in ("container", "width", "height", "bits", "exponent_bits")],
+        ("tone_mapping", c_uint32 * 4),
+        *[(name, c_uint32) for name in ("original_profile", "preview", "animation", "orientation")],
+        *[(name, c_uint32) for name in ("colours", "extras", "alpha_bits", "alpha_exponent_bits")],
+        ("premultiplied", c_uint32),
+        ("rest", c_uint32 * 33),
+    )
+
+
+class Picture(NamedTuple):
+    """(H, W, S) pixels, and their colour space: as a profile, and by its codes if it has any."""
+
+    pixels: NDArray
+    info: Info
+    icc: bytes | None
+    encoding: bytes | None
+
+
+class _Layout(ctypes.Structure):
+    """JxlPixelFormat."""
+
+    _fields_ = (("samples", c_uint32), ("type", c_int), ("order", c_int), ("align", c_size_t))
+
+
+def decode(content: bytes, admit: Admit) -> Picture:
+    """Decode a still as it is stored, without turning it."""
+    with _coder("Decoder") as call:
+
+        def reach(event: int) -> None:
+            if call("ProcessInput", check=False) != event:
+                raise ValueError("libjxl cannot decode it")
+
+        call("SubscribeEvents", BASIC_INFO | COLOUR | FULL_IMAGE)
+        call("SetKeepOrientation", 1)
+        call("SetInput", content, c_size_t(len(content)))
+        reach(BASIC_INFO)
+        call("GetBasicInfo", byref(info := Info()))
+        admit(info.width * info.height)
+        if info.animation or info.extras > (info.alpha_bits > 0):
+            raise DenoiseError("JPEG XL is supported as a still in grey or RGB, with any alpha.")
+        reach(COLOUR)
+        call("GetICCProfileSize", ORIGINAL, byref(size := c_size_t()))
+        call("GetColorAsICCProfile", ORIGINAL, icc := ctypes.create_string_buffer(size.value), size)
+        encoding = ctypes.create_string_buffer(ENCODING_BYTES)
+        has_codes = call("GetColorAsEncodedProfile", ORIGINAL, encoding, check=False) == SUCCESS
+        if not has_codes and not info.original_profile:  # or it would come as linear sRGB
+            call("SetCms", _default_cms())
+            call("SetOutputColorProfile", None, icc, size)
+        reach(NEED_PIXELS)
+        pixels = np.empty((info.height, info.width, info.colours + info.extras), dtype_of(info))
+        call("SetImageOutBuffer", *_described(pixels))
+        if pixels.dtype.kind == "u":
+            call("SetImageOutBitDepth", (c_uint32 * 3)(DEPTH_AS_STORED))
+        reach(FULL_IMAGE)
+    return Picture(pixels, info, icc.raw, encoding.raw if has_codes else None)
+
+
+def encode(picture: Picture, distance: float) -> bytes:
+    """A file of boxes. A distance of 0 is lossless."""
+    pixels, info = np.ascontiguousarray(picture.pixels), picture.info
+    with _coder("Encoder") as call:
+        call("UseContainer", 1)
+        call("SetBasicInfo", byref(info))
+        if picture.icc and not picture.encoding:
+            call("SetICCProfile", picture.icc, c_size_t(len(picture.icc)))
+        else:
+            call("SetColorEncoding", picture.encoding or srgb(info.colours == 1))
+        frame = c_void_p(call("FrameSettingsCreate", None, check=False))
+        call("FrameSettingsSetOption", EFFORT_SETTING, ctypes.c_int64(EFFORT), on=frame)
+        call("SetFrameDistance", c_float(distance), on=frame)
+        call("SetFrameLossless", int(not distance), on=frame)
+        if pixels.dtype.kind == "u":
+            call("SetFrameBitDepth", (c_uint32 * 3)(DEPTH_AS_STORED), on=frame)
+        call("AddImageFrame", *_described(pixels), on=frame)
+        call("CloseInput", check=False)
+        pieces, status = [], NEED_OUTPUT
+        while status == NEED_OUTPUT:
+            piece, left = ctypes.create_string_buffer(STEP_BYTES), c_size_t(STEP_BYTES)
+            cursor = c_void_p(ctypes.addressof(piece))
+            status = call("ProcessOutput", byref(cursor), byref(left), check=False)
+            pieces.append(piece.raw[: STEP_BYTES - left.value])
+    if status != SUCCESS:
+        raise DenoiseError("libjxl could not encode it. Write .png or .tif instead.")
+    return b"".join(pieces)
+
+
+def new_info() -> Info:
+    _library().JxlEncoderInitBasicInfo(byref(info := Info()))
+    return info
+
+
+def srgb(grey: bool) -> bytes:
+    encoding = ctypes.create_string_buffer(ENCODING_BYTES)
+    _library().JxlColorEncodingSetToSRGB(encoding, int(grey))
+    return encoding.raw
+
+
+def dtype_of(info: Info) -> np.dtype:
+    if info.exponent_bits or info.bits > 16:
+        return np.dtype("f2" if (info.bits, info.exponent_bits) == (16, 5) else "f4")
+    return np.dtype("u1" if info.bits <= 8 else "u2")
+
+
+def _described(pixels: NDArray) -> tuple[Any, c_void_p, c_size_t]:
+    layout = _Layout(pixels.shape[2], TYPES[pixels.dtype.name])
+    return byref(layout), c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes)
+
+
+@contextmanager
+def _coder(kind: str) -> Iterator[Any]:
+    """Yield a function that calls the methods of a new JxlDecoder or JxlEncoder."""
+    library = _library()
+    handle = c_void_p(getattr(library, f"Jxl{kind}Create")(None))
+
+    def call(name: str, *arguments: Any, on: c_void_p = handle, check: bool = True) -> int:
+        status = getattr(library, f"Jxl{kind}{name}")(on, *arguments)
+        if check and status != SUCCESS:
+            raise DenoiseError(f"libjxl failed in Jxl{kind}{name}. Use PNG or TIFF instead.")
+        return status
+
+    try:
+        yield call
+    finally:
+        call("Destroy", check=False)
+
+
+class _Cms(ctypes.Structure):
+    """JxlCmsInterface."""
+
+    _fields_ = (("pointers", c_void_p * 8),)
+
+
+def _default_cms() -> _Cms:
+    return _Cms.from_address(_library().JxlGetDefaultCms())
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    """A module's handle also finds the functions of the libraries that it is linked to."""
+    module = find_spec("imagecodecs._jpegxl")
+    for path in filter(None, (module.origin if module else None, ctypes.util.find_library("jxl"))):
+        with suppress(OSError, AttributeError):
+            library = ctypes.CDLL(path)
+            for name in (
+                "DecoderCreate",
+                "EncoderCreate",
+                "EncoderFrameSettingsCreate",
+                "GetDefaultCms",
+            ):
+                getattr(library, f"Jxl{name}").restype = c_void_p
+            return library
+    raise DenoiseError("JPEG XL needs libjxl 0.9 or later. Install it, or use PNG or TIFF.")

@@ -1,0 +1,144 @@
+"""One Zarr array, which comes back stored just as it was."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import zarr
+
+from denoise.errors import DenoiseError
+from denoise.io.image import Image, Metadata, guess_axes, page_last
+from denoise.io.limits import Admit, count_pixels
+
+CHUNK_SIDE = 1024
+# Small chunks share a task, since Dask takes longer to plan one than Zarr takes to read it.
+TASK_VALUES, TASK_CHUNKS = CHUNK_SIDE**2, 256
+MAX_TASKS = 2_000_000  # Dask needs some kilobytes to plan each
+DOCUMENTS = ("zarr.json", ".zarray", ".zattrs")
+LETTERS = {"t": "T", "z": "Z", "c": "C", "y": "Y", "x": "X", "s": "S", "channel": "C", "band": "C"}
+
+
+@dataclass(frozen=True)
+class Storage:
+    """An array's description: as its files, and as the options that suit any shape and dtype."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    documents: dict[str, bytes]
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, path: Path) -> "Storage":
+        array: Any = zarr.open_array(path, mode="r")
+        described = array.metadata
+        codecs = (*array.filters, *array.compressors)
+        if any("pickle" in type(codec).__name__.lower() for codec in codecs):
+            raise DenoiseError("its chunks are pickles, which could run any code.")
+        options = {
+            "zarr_format": described.zarr_format,
+            "chunks": array.chunks,
+            "shards": array.shards,
+            "compressors": array.compressors or None,
+            "fill_value": array.fill_value,
+            "attributes": dict(array.attrs),
+        }
+        if described.zarr_format == 2:
+            keys = {"name": "v2", "separator": described.dimension_separator}
+            options |= {"order": described.order, "chunk_key_encoding": keys}
+        else:
+            options["dimension_names"] = described.dimension_names
+            options["chunk_key_encoding"] = described.chunk_key_encoding
+        documents = {
+            name: (path / name).read_bytes() for name in DOCUMENTS if (path / name).exists()
+        }
+        return cls(array.shape, array.dtype.newbyteorder("="), documents, options)
+
+    def create(self, folder: Path, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+        if (shape, dtype) == (self.shape, self.dtype):
+            folder.mkdir(parents=True, exist_ok=True)
+            for name, content in self.documents.items():
+                (folder / name).write_bytes(content)
+            return zarr.open_array(folder, mode="r+")
+        fill = np.asarray(self.options["fill_value"] or 0)
+        with np.errstate(invalid="ignore"):
+            fits = np.array_equal(fill.astype(dtype), fill, equal_nan=True)
+        options: dict[str, Any] = self.options | {
+            "fill_value": fill.astype(dtype).item() if fits else 0
+        }
+        return zarr.create_array(folder, shape=shape, dtype=dtype, **options)
+
+
+def read(path: Path, admit: Admit, lent_names: list[str]) -> Image:
+    """Open an array. Its axes are named by the group above it, by Zarr 3 or by xarray."""
+    storage = Storage.of(path)
+    attributes = storage.options["attributes"]
+    names = storage.options.get("dimension_names") or attributes.get("_ARRAY_DIMENSIONS")
+    named = _axes(lent_names, storage.shape) or _axes(names or [], storage.shape)
+    axes, notes = (named, ()) if named else guess_axes(storage.shape)
+    admit(count_pixels(storage.options["chunks"], axes) if all(storage.shape) else 0)
+    task = task_shape(storage.shape, storage.options["chunks"])
+    if (
+        math.prod(-(-size // step) for size, step in zip(storage.shape, task, strict=True))
+        > MAX_TASKS
+    ):
+        raise DenoiseError(f"has too many chunks: they make over {MAX_TASKS:,} tasks.")
+    order = page_last(axes)
+    metadata = Metadata(
+        "Zarr",
+        native={"storage": storage, "order": order},
+        native_names=("attributes",) if attributes else (),
+    )
+    # By its absolute path, since the workers of a cluster have folders of their own.
+    pixels = da.from_zarr(str(path.absolute()), chunks=task).astype(storage.dtype)
+    moved = "".join(axes[i] for i in order)
+    return Image(pixels.transpose(order), moved, notes=notes, metadata=metadata, stored_axes=axes)
+
+
+def write(folder: Path, image: Image) -> Any:
+    """Fill a folder with the image, and return the new array."""
+    native, pixels = image.metadata.native, image.pixels
+    back = np.argsort(native.get("order", range(len(image.axes)))).tolist()
+    if back != sorted(back):
+        pixels = (pixels if isinstance(pixels, da.Array) else image.loaded().pixels).transpose(back)
+    if "storage" in native:
+        array = native["storage"].create(folder, pixels.shape, pixels.dtype)
+    else:
+        sizes = zip(image.axes, pixels.shape, strict=True)
+        array = zarr.create_array(
+            folder,
+            shape=pixels.shape,
+            dtype=pixels.dtype,
+            chunks=tuple(min(size, CHUNK_SIDE) if axis in "YXS" else 1 for axis, size in sizes),
+            dimension_names=list(image.axes.lower()),
+        )
+    if isinstance(pixels, da.Array):
+        # Each stored file belongs to one task, so that no two write to the same.
+        task = task_shape(array.shape, array.shards or array.chunks)
+        da.store(pixels.rechunk(task), array, lock=False)
+    elif isinstance(pixels, np.ndarray):
+        array[...] = pixels
+    else:
+        for index, page in zip(np.ndindex(image.stack_shape), image.pages(), strict=True):
+            array[index] = page.reshape(pixels.shape[len(index) :])
+    return array
+
+
+def task_shape(shape: tuple[int, ...], chunks: tuple[int, ...]) -> tuple[int, ...]:
+    """A block of whole chunks that is worth a task. It grows along the last two axes first."""
+    task = list(chunks)
+    most = min(TASK_VALUES, TASK_CHUNKS * math.prod(chunks))
+    while 2 * math.prod(task) <= most:
+        growing = [axis for axis in reversed(range(len(shape))) if task[axis] < shape[axis]]
+        if not growing:
+            break
+        in_plane = [axis for axis in growing if axis >= len(shape) - 2]
+        task[min(in_plane, key=task.__getitem__, default=growing[0])] *= 2
+    return tuple(task)
+
+
+def _axes(names: list[Any], shape: tuple[int, ...]) -> str | None:
+    axes = "".join(LETTERS.get(str(name).lower(), "Q") for name in names)
+    return axes if len(axes) == len(shape) and axes.count("Y") == axes.count("X") == 1 else None
