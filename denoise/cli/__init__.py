@@ -3,6 +3,7 @@
 import io
 import shlex
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -53,6 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, and exit with 0 (done), 1 (bad input), 2 (wrong usage) or 130 (Ctrl-C)."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no σ.
         sys.stdout.reconfigure(errors="backslashreplace")
+    # These warn of flaws in metadata that they read past.
+    warnings.filterwarnings("ignore", module="PIL|astropy|czifile|nd2|nibabel|pydicom")
     words = sys.argv[1:] if arguments is None else arguments
     if words and "." in words[0] and Path(words[0]).is_file():
         say(f"A command must come first. Try: {shlex.join(['denoise', 'apply', *words])}")

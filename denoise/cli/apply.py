@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -133,7 +132,6 @@ def apply(
         )
 
     announce_compiling()
-    warnings.filterwarnings("ignore", module="PIL")  # on flaws in EXIF that it reads past
     tally = Tally(json, report)
     to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
     targets = [job.target for job in jobs]

@@ -37,10 +37,14 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     )
 
 
-def write(file: BinaryIO, image: Image) -> None:
-    kept, colour = image.metadata.native.get("header"), len(image.bands) > 1
-    if colour and image.pixels.dtype != np.uint8:
+def check(image: Image, dtype: np.dtype) -> None:
+    if len(image.bands) > 1 and dtype != np.uint8:
         raise DenoiseError("colour fits in NIfTI only with 8 bits. Write .tif instead.")
+
+
+def write(file: BinaryIO, image: Image) -> None:
+    check(image, image.pixels.dtype)
+    kept, colour = image.metadata.native.get("header"), len(image.bands) > 1
     shape = (*image.stack_shape, *image.page_shape[:2])[::-1]
     if kept is None:
         header = Nifti1Header() if max(shape) <= NIFTI1_SIDE else Nifti2Header()

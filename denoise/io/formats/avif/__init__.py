@@ -6,6 +6,7 @@ from io import BytesIO
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 from PIL.AvifImagePlugin import AvifImageFile
 
 from denoise.errors import DenoiseError
@@ -50,15 +51,19 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     return replace(image, maximum=2**depth - 1 if depth > 8 else None, notes=notes)
 
 
+def check(image: Image, dtype: np.dtype) -> None:
+    if dtype != np.uint8 and image.maximum not in (2**10 - 1, 2**12 - 1):
+        raise DenoiseError("AVIF holds only 8, 10 or 12 bits. Write .png or .tif instead.")
+
+
 def write(file: BinaryIO, image: Image) -> None:
     metadata, native = image.metadata, image.metadata.native
     if image.n_pages > 1:
         options = {"quality": QUALITY, "subsampling": "4:4:4", "speed": SPEED, "max_threads": 1}
         pillow.save(file, pillow.frames(image), "AVIF", pillow.options(metadata) | options)
         return
-    depth = image.limits[1].bit_length() if image.limits else 0
-    if depth not in (8, 10, 12):
-        raise DenoiseError("AVIF holds only 8, 10 or 12 bits. Write .png or .tif instead.")
+    check(image, image.pixels.dtype)
+    depth = 8 if image.pixels.dtype == np.uint8 else (image.maximum or 0).bit_length()
     primaries, transfer = native.get("colours", (UNSPECIFIED,) * 2 if metadata.icc else SRGB)
     encoded = imagecodecs.avif_encode(
         next(image.pages()).copy(),

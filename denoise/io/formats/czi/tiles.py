@@ -6,7 +6,7 @@ The old one cannot decode Zstandard, ZEN's default, so tiles are decoded here.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import imagecodecs
 import numpy as np
@@ -44,7 +44,7 @@ class Tile:
         content, size = self.segment().data(raw=True), math.prod(shape) * self.dtype.itemsize
         if compression in (JPEG, LOSSLESS_JPEG, JPEG_XR) and len(content) != size:
             codec = imagecodecs.jpegxr_decode if compression == JPEG_XR else imagecodecs.jpeg_decode
-            return codec(content, out=bytearray(size)).reshape(shape)
+            return codec(content, out=cast(Any, bytearray(size))).reshape(shape)
         if compression == LZW:
             content = imagecodecs.lzw_decode(content, out=size)
         elif compression == ZSTD:

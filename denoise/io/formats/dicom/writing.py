@@ -33,9 +33,13 @@ def retyped(image: Image, dtype: np.dtype) -> Image:
     raise DenoiseError(f"a DICOM image cannot change its type to {dtype}. Write .tif instead.")
 
 
-def write(file: BinaryIO, image: Image) -> None:
+def check(image: Image, dtype: np.dtype) -> None:
     if "dataset" not in image.metadata.native:
         raise DenoiseError("only a DICOM input can be written as DICOM. Write .tif instead.")
+
+
+def write(file: BinaryIO, image: Image) -> None:
+    check(image, image.pixels.dtype)
     dataset = _copy(image.metadata.native["dataset"])
     syntax = dataset.file_meta.TransferSyntaxUID
     if syntax in LOSSY:

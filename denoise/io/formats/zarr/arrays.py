@@ -10,7 +10,8 @@ import numpy as np
 import zarr
 
 from denoise.errors import DenoiseError
-from denoise.io.image import Image, Metadata, guess_axes, page_last
+from denoise.io.axes import axes_from_names, from_stored, stored_pixels
+from denoise.io.image import Image, Metadata, guess_axes
 from denoise.io.limits import Admit, count_pixels
 
 CHUNK_SIDE = 1024
@@ -18,7 +19,6 @@ CHUNK_SIDE = 1024
 TASK_VALUES, TASK_CHUNKS = CHUNK_SIDE**2, 256
 MAX_TASKS = 2_000_000  # Dask needs some kilobytes to plan each
 DOCUMENTS = ("zarr.json", ".zarray", ".zattrs")
-LETTERS = {"t": "T", "z": "Z", "c": "C", "y": "Y", "x": "X", "s": "S", "channel": "C", "band": "C"}
 
 
 @dataclass(frozen=True)
@@ -85,24 +85,21 @@ def read(path: Path, admit: Admit, lent_names: list[str]) -> Image:
         > MAX_TASKS
     ):
         raise DenoiseError(f"has too many chunks: they make over {MAX_TASKS:,} tasks.")
-    order = page_last(axes)
     metadata = Metadata(
         "Zarr",
-        native={"storage": storage, "order": order},
+        native={"storage": storage},
         native_names=("attributes",) if attributes else (),
     )
     # By its absolute path, since the workers of a cluster have folders of their own.
     pixels = da.from_zarr(str(path.absolute()), chunks=task).astype(storage.dtype)
-    moved = "".join(axes[i] for i in order)
-    return Image(pixels.transpose(order), moved, notes=notes, metadata=metadata, stored_axes=axes)
+    return from_stored(pixels, axes, notes=notes, metadata=metadata)
 
 
 def write(folder: Path, image: Image) -> Any:
     """Fill a folder with the image, and return the new array."""
     native, pixels = image.metadata.native, image.pixels
-    back = np.argsort(native.get("order", range(len(image.axes)))).tolist()
-    if back != sorted(back):
-        pixels = (pixels if isinstance(pixels, da.Array) else image.loaded().pixels).transpose(back)
+    if "storage" in native and image.stored_axes not in ("", image.axes):
+        pixels = stored_pixels(image if isinstance(pixels, da.Array) else image.loaded())
     if "storage" in native:
         array = native["storage"].create(folder, pixels.shape, pixels.dtype)
     else:
@@ -140,5 +137,4 @@ def task_shape(shape: tuple[int, ...], chunks: tuple[int, ...]) -> tuple[int, ..
 
 
 def _axes(names: list[Any], shape: tuple[int, ...]) -> str | None:
-    axes = "".join(LETTERS.get(str(name).lower(), "Q") for name in names)
-    return axes if len(axes) == len(shape) and axes.count("Y") == axes.count("X") == 1 else None
+    return axes_from_names(names, shape) if len(names) == len(shape) else None
