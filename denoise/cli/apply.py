@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -111,7 +112,8 @@ def apply(
     from denoise.running.threads import usable_cores
     from denoise.running.work import Options
 
-    chosen, sources = resolve_dictionary(dictionary), find_sources(paths)
+    passed_over: Counter[str] = Counter()
+    chosen, sources = resolve_dictionary(dictionary), find_sources(paths, passed_over)
     with checking_usage():
         if overwrite and skip_existing:
             raise DenoiseError("Pass either --overwrite or --skip-existing, not both.")
@@ -152,4 +154,4 @@ def apply(
         sys.stdout.flush()
         os._exit(130)  # An orderly exit would wait for every tile that is under way.
     remove_partials(targets)  # left by an earlier kill, or by a lost worker
-    raise typer.Exit(tally.finish(overwrite))
+    raise typer.Exit(tally.finish(overwrite, passed_over))

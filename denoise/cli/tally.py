@@ -2,12 +2,14 @@
 
 import json
 import sys
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from denoise.cli.console import command_line, say
+from denoise.io.sources import describe_counts
 from denoise.running.jobs import Job
 from denoise.running.work import Outcome
 
@@ -64,13 +66,15 @@ class Tally:
             note = f"{place} · {summary}" if place else summary
             self.gallery.add(str(job.source), views, note, size=size)
 
-    def finish(self, overwrite: bool) -> int:
+    def finish(self, overwrite: bool, passed_over: Counter[str]) -> int:
         """Write the report, print the summary, and return the exit status."""
         if self.report and self.done:
             self.gallery.write(self.report, command_line(), overwrite)
             say(f"Wrote {self.report}.")
         if self.report and self.skipped:
             say(f"{self.report}: a report leaves out skipped files. Pass --overwrite to see them.")
+        if passed_over:
+            say(f"Passed over, as not read: {describe_counts(passed_over)}.")
         if self.skipped or self.done + len(self.failed) > 1:
             counts = f"{self.done} denoised, {self.skipped} skipped, {len(self.failed)} failed"
             say(f"{counts}: {_listed(self.failed, ', ')}" if self.failed else f"{counts}.")

@@ -1,14 +1,14 @@
 """Pair each input with its output, and refuse before any work what would lose a file."""
 
 import os
-import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from denoise.errors import DenoiseError
 from denoise.io import formats
 from denoise.io.atomic import check_folder
-from denoise.io.sources import Source, find, has_image_suffix, is_image_folder
+from denoise.io.sources import Source, find, has_image_suffix, is_image_folder, output_name
 
 MARK = ".denoised"
 
@@ -28,11 +28,11 @@ class Job:
         return found is not None and found.chunked
 
 
-def find_sources(paths: list[Path]) -> list[Source]:
-    """Every input, once."""
+def find_sources(paths: list[Path], passed_over: Counter[str] | None = None) -> list[Source]:
+    """Every input, once. The other files in folders are counted in `passed_over`, by suffix."""
     unique: dict[Path, Source] = {}
     for path in paths:
-        for source in find(path):
+        for source in find(path, passed_over):
             unique.setdefault(_absolute(source.path), source)
     return list(unique.values())
 
@@ -54,6 +54,8 @@ def make_jobs(sources: list[Source], output: str | None) -> list[Job]:
 def check_targets(jobs: list[Job], *, overwrite: bool, skip_existing: bool) -> None:
     """Refuse outputs that exist, unless told what to do with them, and unwritable folders."""
     existing = [job for job in jobs if job.target.exists()]
+    if not skip_existing:
+        _check_holds_no_input([job.target for job in existing if job.target.is_dir()], jobs)
     if not overwrite:
         for job in existing:
             if job.source.exists() and job.target.samefile(job.source):
@@ -71,8 +73,31 @@ def check_targets(jobs: list[Job], *, overwrite: bool, skip_existing: bool) -> N
         check_folder(folder)
 
 
+def _check_holds_no_input(folders: list[Path], jobs: list[Job]) -> None:
+    """Replacing a folder deletes all that is in it."""
+    doomed = {folder.resolve(): folder for folder in folders}
+    for job in jobs if doomed else ():
+        for parent in (*job.source.resolve().parents, *_absolute(job.source).parents):
+            if folder := doomed.get(parent.resolve()):
+                raise DenoiseError(f"{folder}: holds the input {job.source}. Write somewhere else.")
+
+
+def _output_names(sources: list[Source], mark: str) -> dict[Source, str]:
+    """Where a.czi and a.nd2 would both give a.ome.tif, they keep their suffixes before the new."""
+    parts = {source: output_name(source.path) for source in sources}
+    counts = Counter((_absolute(source.path).parent, *parts[source]) for source in sources)
+    names = {}
+    for source, (stem, suffix) in parts.items():
+        is_renamed = stem + suffix != source.path.name
+        if is_renamed and counts[_absolute(source.path).parent, stem, suffix] > 1:
+            stem = source.path.name
+        names[source] = stem + mark + suffix
+    return names
+
+
 def _beside(sources: list[Source]) -> list[Job]:
-    jobs = [Job(source.path, _marked(source.path)) for source in sources]
+    names = _output_names(sources, MARK)
+    jobs = [Job(source.path, source.path.parent / names[source]) for source in sources]
     # An earlier output is denoised only if it was named, and not merely by a shell's *.png.
     targets = {_absolute(job.target) for job in jobs}
     return [
@@ -81,12 +106,6 @@ def _beside(sources: list[Source]) -> list[Job]:
         if (source.named or MARK not in job.source.suffixes)
         and _absolute(job.source) not in targets
     ]
-
-
-def _marked(path: Path) -> Path:
-    ome = re.search(r"(?i)\.ome\.\w+$", path.name)
-    suffix = ome[0] if ome else path.suffix
-    return path.parent / (path.name.removesuffix(suffix) + MARK + suffix)
 
 
 def _mirrored(sources: list[Source], folder: Path) -> list[Job]:
@@ -103,8 +122,9 @@ def _mirrored(sources: list[Source], folder: Path) -> list[Job]:
             under_input and inside in source.path.resolve().parents
         )
 
+    names = _output_names(sources, "")
     jobs = [
-        Job(source.path, folder / _absolute(source.path).relative_to(base))
+        Job(source.path, folder / _absolute(source.path).parent.relative_to(base) / names[source])
         for source in sources
         if not is_earlier_output(source)
     ]
