@@ -48,6 +48,9 @@ def open_image(path: Path, admit: Admit) -> Iterator[Image]:
         with blaming(path):
             if folder_format := formats.by_marker(path):
                 image = folder_format.codec.read(path, admit)
+            elif path.is_dir():
+                next(path.iterdir(), None)  # If it is locked, that is the cause to name.
+                raise DenoiseError("is a folder, not an image.")
             elif is_archive(path):
                 raise DenoiseError("is an archive. Unpack it and name the folder.")
             else:

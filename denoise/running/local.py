@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 
 from denoise.running.jobs import Job
@@ -36,10 +36,16 @@ def run(jobs: list[Job], options: Options, threads: int, progress: Progress) -> 
                 yield outcome
     yield from _on_threads(list(files), options, Budget(threads, len(files)), progress)
     for job in arrays:  # one at a time, since Dask spreads each over the threads
-        from denoise.running.lazy import on_threads
-
-        with on_threads(threads):
+        with _dask_on(threads):
             yield from _on_threads([job], options, Budget(threads, 1), progress)
+
+
+def _dask_on(threads: int) -> AbstractContextManager:
+    try:
+        from denoise.running.lazy import on_threads
+    except ModuleNotFoundError:
+        return nullcontext()  # The reader will say what to install.
+    return on_threads(threads)
 
 
 def _on_threads(jobs: list[Job], options: Options, budget: Budget, progress: Progress) -> Outcomes:

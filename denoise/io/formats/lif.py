@@ -51,7 +51,7 @@ def _add(scenes: Scenes, image: Any, admit: Admit) -> None:
     sizes += zip("YXS", (image.sizes.get(axis, 1) for axis in (*plane, "S")), strict=True)
 
     whole = None
-    if set(stack) & set(image.frames.frame_dims):  # channels alternate line by line
+    if not set(plane) <= set(image.frames.frame_dims):  # channels alternate line by line
         admit(image.size)
         order = [image.dims.index(axis) for axis in (*stack, *plane, "S") if axis in image.dims]
         whole = image.asarray().transpose(order)

@@ -59,7 +59,7 @@ def write_czi(path, tiles, compression=0):
 
 
 def write_lif(path, images):
-    """Each image is its name, its bytes, its channels' attributes, and (id, count, length, step)."""
+    """Each image is a name, bytes, channels (LUT, tag, step), and axes (id, n, length, step)."""
 
     def block(body):
         return struct.pack("<II", 0x70, len(body)) + body

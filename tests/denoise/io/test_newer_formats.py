@@ -117,7 +117,7 @@ def test_they_keep_to_the_limit_and_are_refused_if_cut(tmp_path, random_pixels, 
         read(path)
 
 
-@pytest.mark.parametrize("suffix", ["tga", "pcx", "qoi", "sgi", "jp2", "im"])
+@pytest.mark.parametrize("suffix", ["tga", "pcx", "qoi", "sgi", "jp2", "dds"])
 def test_another_still_comes_back_as_tiff_with_a_note(run_apply, random_pixels, suffix):
     pixels = random_pixels((9, 8, 3), "u2" if suffix == "jp2" else "u1")
     if suffix == "jp2":

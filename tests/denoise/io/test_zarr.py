@@ -152,4 +152,4 @@ def test_a_group_that_is_wrong_or_no_image_gets_one_line(run_apply):
     zarr.create_array(
         "b.zarr", shape=(8, 8), dtype="u1", zarr_format=2, compressors=numcodecs.Pickle()
     )
-    assert "pickles" in run_apply("b.zarr", status=1).err
+    assert "pickle" in run_apply("b.zarr", status=1).err

@@ -56,9 +56,10 @@ def write(file: BinaryIO, image: Image) -> None:
     info.exponent_bits = EXPONENT_BITS.get(dtype.name, 0)
     info.alpha_bits = info.extras * info.bits
     info.alpha_exponent_bits = info.extras * info.exponent_bits
-    info.original_profile = native.get("lossless", True)
+    lossless = native.get("lossless", True)
+    info.original_profile |= lossless  # or the pixels are stored in XYB, the codec's own space
     picture = libjxl.Picture(next(image.pages()), info, metadata.icc, native.get("encoding"))
-    file.write(libjxl.encode(picture, 0 if info.original_profile else DISTANCE))
+    file.write(libjxl.encode(picture, 0 if lossless else DISTANCE))
     if metadata.exif and (exif := native.get("exif", metadata.exif)):
         file.write(box(b"Exif", bytes(4), exif))
     if metadata.xmp:

@@ -34,9 +34,6 @@ class Storage:
     def of(cls, path: Path) -> "Storage":
         array: Any = zarr.open_array(path, mode="r")
         described = array.metadata
-        codecs = (*array.filters, *array.compressors)
-        if any("pickle" in type(codec).__name__.lower() for codec in codecs):
-            raise DenoiseError("its chunks are pickles, which could run any code.")
         options = {
             "zarr_format": described.zarr_format,
             "chunks": array.chunks,
