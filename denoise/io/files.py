@@ -19,7 +19,7 @@ from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels
 from denoise.io.sources import identify, is_archive
 
 # These log remarks on valid files, which Python would print for want of a handler.
-for library in ("imagecodecs", "tifffile"):
+for library in ("czifile", "imagecodecs", "liffile", "tifffile"):
     logging.getLogger(library).addHandler(logging.NullHandler())
 
 

@@ -1,7 +1,8 @@
 """The file formats: how each is recognised, what it can hold, and which module codes it.
 
 Each module has `read(file, admit) -> Image` and `write(file, image)`. It is imported on first
-use, so that a PGM does not wait for the TIFF library.
+use, so that a PGM does not wait for the TIFF library. A format that `comes_back_as` another has no
+`write`.
 """
 
 import os

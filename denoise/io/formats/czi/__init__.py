@@ -40,7 +40,8 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     for key in sorted(groups):
         _add(scenes, groups[key], xml, varying)
     left_out = ["the pyramid's smaller levels"] * (len(full) < len(tiles))
-    left_out += [f"the {a.name} picture" for a in czi.attachment_directory if a.name in PICTURES]
+    attachments = czi.attachment_directory if czi.header.attachment_directory_position else ()
+    left_out += [f"the {entry.name} picture" for entry in attachments if entry.name in PICTURES]
     return scenes.joined(left_out)
 
 
