@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 
 class _Limit:
@@ -37,7 +37,13 @@ class _Limit:
 
 
 def _aside(change: Callable[[], object]) -> None:
-    """Once a thread has set OpenBLAS's limit, threadpoolctl ignores all others while it lives."""
+    """Change the process's limit from a thread that ends at once.
+
+    From version 3.8, threadpoolctl gives OpenBLAS to the first thread that limits it, and ignores
+    all others while that one lives. It may be our caller, who takes it back with its next change.
+    """
+    if release := getattr(OpenBLASController, "clear_controlling_thread", None):
+        release(force=True)
     thread = threading.Thread(target=change)
     thread.start()
     thread.join()

@@ -56,12 +56,32 @@ def atomic_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
     """Like `atomic_write`, for an output that is a folder: yield the folder to fill."""
     if path.exists() and not overwrite:
         raise _already_exists(path)
-    with _partial(path) as partial, _partial(path) as replaced:
+    with _partial(path) as partial:
         partial.mkdir()
         yield partial
-        if path.exists() and overwrite:
-            path.rename(replaced)
-        partial.rename(path)
+        if not os.path.lexists(path):
+            partial.rename(path)
+        elif overwrite:
+            _swap(partial, path)
+        else:
+            raise _already_exists(path)
+
+
+def _swap(new: Path, path: Path) -> None:
+    """Put `new` in the place of `path`. No system does that for folders in one step."""
+    old = new.with_suffix(".replaced")  # not .partial: after a kill it may be the only copy
+    try:
+        path.rename(old)
+        new.rename(path)
+    except BaseException as error:
+        if os.path.lexists(old) and not os.path.lexists(path):
+            try:
+                old.rename(path)
+            except OSError:
+                message = f"{path}: could not be replaced. What it held is now in {old}."
+                raise DenoiseError(message) from error
+        raise
+    _remove(old)
 
 
 def remove_partials(paths: Iterable[Path]) -> None:

@@ -3,23 +3,50 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from denoise.errors import DenoiseError
 from denoise.io.formats import FORMATS, Format
 from denoise.io.image import Image, Metadata
 
-PORTABLE = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution"}
+PORTABLE = {
+    "icc": "ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "resolution",
+    "scene": "pixel sizes and channel names",
+}
+MISSING = {"nodata": "no-data value", "mask": "mask of missing pixels"}
 JPEG_SEGMENT_BYTES = 65500  # EXIF and XMP get one segment each
 
 
-def convert(image: Image, target: Format) -> Image:
-    """Return the image as `target` will hold it, with a note on anything left out."""
-    if image.metadata.format == target.name == "GIF" and "RGB" in image.bands:
-        return replace(image, notes=(*image.notes, "a GIF keeps only 256 colours of the result"))
-    if image.metadata.format == target.name:
-        return image
-    if obstacle := _obstacle(image, target):
-        better = ".tif" if _obstacle(image, FORMATS["PNG"]) else ".png or .tif"
+def convert(image: Image, target: Format, dtype: DTypeLike | None = None) -> Image:
+    """Return the image as `target` will hold it, with a note on anything left out.
+
+    `dtype` is the type that the user asks for, if any. The pixels are not cast here.
+    """
+    asked = dtype is not None
+    dtype = np.dtype(image.pixels.dtype if dtype is None else dtype)
+    stays = image.metadata.format == target.name
+    if obstacle := _wrong_type(dtype, target) or (not stays and _obstacle(image, target)):
+        png = FORMATS["PNG"]
+        better = ".tif" if _wrong_type(dtype, png) or _obstacle(image, png) else ".png or .tif"
         raise DenoiseError(f"{obstacle} does not fit in {target.name}. Write {better} instead.")
+    if not stays:
+        image = _moved(image, target)
+    elif target.name == "GIF" and "RGB" in image.bands:
+        image = replace(image, notes=(*image.notes, "a GIF keeps only 256 colours of the result"))
+    # The format's module may know more: `retyped` mends a header, `check` refuses a newcomer.
+    if stays and asked and hasattr(target.codec, "retyped"):
+        image = target.codec.retyped(image, dtype)
+    if not stays and hasattr(target.codec, "check"):
+        target.codec.check(image, dtype)
+    return image
+
+
+def _moved(image: Image, target: Format) -> Image:
+    """The image with only such metadata as another format holds."""
     if image.metadata.exif:
         from denoise.io.exif import upright
 
@@ -27,20 +54,29 @@ def convert(image: Image, target: Format) -> Image:
 
     held = {key: value for key in PORTABLE if (value := getattr(image.metadata, key))}
     kept = {key: value for key, value in held.items() if _keeps(target, key, value)}
-    lost = [*(PORTABLE[key] for key in held if key not in kept), *image.metadata.native_names]
-    notes = (f"left out of the {target.name}: {', '.join(lost)}",) if lost else ()
+    lost = [PORTABLE[key] for key in held if key not in kept]
+    lost += [name for part in (image, *image.others) for name in part.metadata.native_names]
+    for key, name in MISSING.items():
+        if getattr(image, key) is not None and key not in target.keeps:
+            lost.append(name)
+    if image.maximum not in (None, 2**8 - 1, 2**16 - 1) and "maximum" not in target.keeps:
+        lost.append(f"maxval (white is at {image.maximum})")
+    notes = (f"left out of the {target.name}: {', '.join(dict.fromkeys(lost))}",) if lost else ()
     return replace(image, metadata=Metadata(target.name, **kept), notes=image.notes + notes)
 
 
+def _wrong_type(dtype: np.dtype, target: Format) -> str | None:
+    if target.dtypes and dtype.name not in target.dtypes:
+        kind = {"u": "", "i": " signed", "f": " float"}[dtype.kind]
+        return f"{8 * dtype.itemsize}-bit{kind} data"
+    return None
+
+
 def _obstacle(image: Image, target: Format) -> str | None:
-    dtype = image.pixels.dtype
     if image.others and target.name != "TIFF":
         return f"a file of {1 + len(image.others)} separate images"
     if image.n_pages > 1 and not target.stacks:
         return f"a stack of {image.n_pages} planes"
-    if target.dtypes and dtype.name not in target.dtypes:
-        kind = {"u": "", "i": " signed", "f": " float"}[dtype.kind]
-        return f"{8 * dtype.itemsize}-bit{kind} data"
     if target.bands and image.bands not in target.bands:
         names = {"LA": "grey with alpha", "RGB": "full colour", "RGBA": "colour with alpha"}
         return names.get(image.bands, "CMYK" if "K" in image.bands else "this set of channels")
@@ -50,5 +86,5 @@ def _obstacle(image: Image, target: Format) -> str | None:
 
 
 def _keeps(target: Format, key: str, value: Any) -> bool:
-    too_long = target.name == "JPEG" and key != "icc" and len(value) > JPEG_SEGMENT_BYTES
+    too_long = target.name == "JPEG" and key in ("exif", "xmp") and len(value) > JPEG_SEGMENT_BYTES
     return key in target.keeps and not too_long

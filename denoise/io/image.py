@@ -151,7 +151,10 @@ class Image:
         return (np.asarray(self.page(index)) for index in range(self.n_pages))
 
     def loaded(self) -> "Image":
-        """The same image with its pixels in memory."""
+        """The same image with its pixels and its mask in memory."""
+        if isinstance(self.mask, Stream):
+            planes = np.stack(list(self.mask.pages(math.prod(self.mask.shape[:-2]))))
+            return replace(self, mask=planes.reshape(self.mask.shape)).loaded()
         if isinstance(self.pixels, np.ndarray):
             return self
         pixels = np.empty((self.n_pages, *self.page_shape), self.pixels.dtype)

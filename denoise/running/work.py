@@ -107,7 +107,9 @@ class _File:
             self._describe(views[0][0], schedules)
             results = []
             for (view, restore), scheduled in zip(views, schedules, strict=True):
-                if chunked:
+                if set(view.bands) == {"A"}:  # a mask that stands alone
+                    clean = view
+                elif chunked:
                     clean = self._chunked(view, scheduled)
                 else:
                     clean = self._streamed(view, scheduled, source)

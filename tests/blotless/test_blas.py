@@ -54,6 +54,14 @@ def test_the_limit_lasts_until_the_last_caller_leaves():
         assert counts() == {3}
 
 
+def test_a_callers_own_limit_does_not_free_our_threads():
+    with ThreadPoolExecutor(1) as pool:
+        with threadpool_limits(2):
+            assert pool.submit(single_threaded_blas()(counts)).result() == {1}
+            assert counts() == {2}
+        assert counts() == {3}
+
+
 def test_every_tile_is_denoised_on_one_blas_thread(monkeypatch):
     seen = []
     monkeypatch.setattr(tuned, "denoise_tile", lambda tile, **_: seen.append(counts()) or tile)

@@ -1,6 +1,11 @@
-"""PBM, PGM, PPM and PFM. Parsed here because libraries rescale by maxval or drop to 8 bits."""
+"""PBM, PGM, PPM and PFM.
+
+Parsed here: Pillow rescales by maxval or drops to 8 bits, and netpbmfile returns shifted pixels for
+a text-mode copy, or for a header written on Windows.
+"""
 
 import math
+import os
 import re
 from typing import BinaryIO
 
@@ -12,6 +17,11 @@ from denoise.io.image import Image, Metadata, from_page
 from denoise.io.limits import Admit
 
 MAX_HEADER_BYTES = 1 << 16
+MAX_SAMPLE_BYTES = 32  # generous for a plain file: five digits, and white space or comments
+TOO_LONG = (
+    "has more data than its header declares: several images, or a text-mode copy. "
+    "Split it, or copy it again in binary mode."
+)
 _COMMENT = rb"#([^\r\n]*+)"
 _GAP = rb"(?:\s|#[^\r\n]*+)++"
 _HEADER = re.compile(
@@ -27,9 +37,12 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     header, kind = match[0], chr(match[0][1])
     shape = (int(match["height"]), int(match["width"]), 3 if kind in "36F" else 1)
     admit(shape[0] * shape[1])
+    if file.seek(0, os.SEEK_END) > MAX_SAMPLE_BYTES * math.prod(shape) + 2 * MAX_HEADER_BYTES:
+        raise DenoiseError(TOO_LONG)
     file.seek(len(header))
     body = file.read()
     native = {"comments": re.findall(_COMMENT, header), "plain": kind in "123"}
+    metadata = Metadata("PNM", native=native, native_names=("comments",) * (b"#" in header))
 
     if kind in "fF":
         scale = float(match["maxval"])
@@ -38,7 +51,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     if kind in "14":
         grey = np.where(_bits(header, body, shape), np.uint8(0), np.uint8(255))
         notes = ("1-bit pixels expanded to 8-bit grey",)
-        return from_page(grey, notes=notes, metadata=Metadata("PNM", native=native))
+        return from_page(grey, notes=notes, metadata=metadata)
 
     maxval = int(match["maxval"])
     if not 0 < maxval < 2**16:
@@ -51,7 +64,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     if values.min() < 0 or values.max() > maxval:
         raise ValueError(f"values outside 0 to {maxval}")
     pixels = values.astype(dtype, copy=False)
-    return from_page(pixels, maximum=maxval, metadata=Metadata("PNM", native=native))
+    return from_page(pixels, maximum=maxval, metadata=metadata)
 
 
 def _bits(header: bytes, body: bytes, shape: tuple[int, int, int]) -> NDArray:
@@ -76,10 +89,7 @@ def _binary(header: bytes, body: bytes, shape: tuple[int, ...], dtype: str) -> N
     if len(body) < size:
         raise ValueError(f"{size - len(body):,} bytes missing, as after a cut or a text-mode copy")
     if body[size:].strip():
-        raise DenoiseError(
-            "has more data than its header declares: several images, or a text-mode copy. "
-            "Split it, or copy it again in binary mode."
-        )
+        raise DenoiseError(TOO_LONG)
     return np.frombuffer(body, dtype, math.prod(shape)).reshape(shape).astype(dtype.lstrip("<>"))
 
 

@@ -1,5 +1,7 @@
 """NumPy's .npy, never with pickles."""
 
+import math
+import os
 from typing import BinaryIO
 
 import numpy as np
@@ -17,6 +19,9 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     check_dtype(dtype)
     axes, notes = guess_axes(shape)
     admit(count_pixels(shape, axes))
+    start = file.tell()
+    if (missing := start + math.prod(shape) * dtype.itemsize - file.seek(0, os.SEEK_END)) > 0:
+        raise ValueError(f"{missing:,} bytes missing")
     file.seek(0)
     pixels = npy.read_array(file, allow_pickle=False).astype(dtype.newbyteorder("="), copy=False)
     metadata = Metadata("NPY", native={"byteorder": dtype.byteorder})

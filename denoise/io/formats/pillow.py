@@ -1,17 +1,29 @@
 """What the 8-bit formats that Pillow codes have in common."""
 
-from typing import Any, BinaryIO
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
 from PIL.ImageFile import ImageFile
 
+from denoise.errors import DenoiseError
 from denoise.io.exif import PREFIX
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
 
-NATIVE_OPTIONS = ("loop", "comment", "default_image")
+USUAL_DURATION = 100  # milliseconds, for frames that have none of their own
+
+
+@contextmanager
+def own_limit() -> Iterator[None]:
+    """Pillow holds the frames of an animation to its own limit, which is no fault of the file."""
+    try:
+        yield
+    except PIL.Image.DecompressionBombError as error:
+        raise DenoiseError("its frames are too large for Pillow. Export a TIFF stack.") from error
 
 
 def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
@@ -23,7 +35,7 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     n_frames = getattr(picture, "n_frames", 1)
     admit(picture.width * picture.height * n_frames)
     info, stored_mode = dict(picture.info), picture.mode
-    pixels, bands, durations = _decode(picture, n_frames)
+    pixels, bands, times = _decode(picture, n_frames)
 
     notes: tuple[str, ...] = ()
     if stored_mode == "P":
@@ -33,14 +45,16 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     elif stored_mode == "1":
         notes = ("1-bit pixels expanded to 8-bit grey",)
 
-    native: dict[str, Any] = {key: info[key] for key in NATIVE_OPTIONS if key in info}
+    native: dict[str, Any] = {key: info[key] for key in ("loop", "comment") if key in info}
+    names = ["comment"] if "comment" in native else []
     if n_frames > 1:
-        # An animated PNG may start with a still for old viewers, which has no duration.
-        native["duration"] = durations[1:] if info.get("default_image") else durations
+        native["durations"] = times
+        names.append("timing")
     exif = info.get("exif", b"").removeprefix(PREFIX) or None
     x, y = map(float, info.get("dpi", (0, 0)))
     dpi = (x, y) if x > 0 and y > 0 else None
-    metadata = Metadata(format_name, info.get("icc_profile"), exif, info.get("xmp"), dpi, native)
+    icc, xmp = info.get("icc_profile"), info.get("xmp")
+    metadata = Metadata(format_name, icc, exif, xmp, dpi, native, tuple(names))
     axes = "T" * (n_frames > 1) + "YX" + "S" * (len(bands) > 1)
     shape = [size for axis, size in zip("TYXS", pixels.shape, strict=True) if axis in axes]
     return Image(pixels.reshape(shape), axes, bands=bands, notes=notes, metadata=metadata)
@@ -48,16 +62,16 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
 
 def _decode(picture: ImageFile, n_frames: int) -> tuple[NDArray, str, list[float]]:
     """The (T, H, W, S) pixels in the least mode that holds every frame, and the frames' times."""
-    decoded, durations = [], []
+    decoded, times = [], []
     for index in range(n_frames):
         picture.seek(index)
         decoded.append(picture.copy())
-        durations.append(picture.info.get("duration", 0))
+        times.append(picture.info.get("duration", 0))
     grey = all(frame.mode in ("1", "L", "LA") for frame in decoded)
     alpha = any(frame.has_transparency_data for frame in decoded)
     mode = "CMYK" if picture.mode == "CMYK" else ("L" if grey else "RGB") + "A" * alpha
     pixels = np.stack([np.asarray(frame.convert(mode)) for frame in decoded])
-    return pixels.reshape(*pixels.shape[:3], len(mode)), mode, durations
+    return pixels.reshape(*pixels.shape[:3], len(mode)), mode, times
 
 
 def frames(image: Image) -> list[PIL.Image.Image]:
@@ -67,15 +81,13 @@ def frames(image: Image) -> list[PIL.Image.Image]:
 
 
 def options(metadata: Metadata) -> dict[str, Any]:
-    """The metadata as options of Pillow's `save`."""
+    """The portable metadata as options of Pillow's `save`."""
     exif = metadata.exif and PREFIX + metadata.exif
     portable = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "dpi": metadata.dpi}
-    return {key: value for key, value in portable.items() if value} | metadata.native
+    return {key: value for key, value in portable.items() if value}
 
 
-def save(
-    file: BinaryIO, pictures: list[PIL.Image.Image], format_name: str, options: dict[str, Any]
-) -> None:
-    """Write one picture, or several as an animation."""
-    first, *rest = pictures
-    first.save(file, format_name, save_all=bool(rest), append_images=rest, **options)
+def durations(image: Image) -> list[float]:
+    """How many milliseconds each frame is shown."""
+    kept = image.metadata.native.get("durations", [])
+    return kept if len(kept) == image.n_pages else [USUAL_DURATION] * image.n_pages

@@ -1,10 +1,11 @@
 import errno
 import os
+from pathlib import Path
 
 import pytest
 
 from denoise import DenoiseError
-from denoise.io.atomic import atomic_write
+from denoise.io.atomic import atomic_folder, atomic_write
 
 
 @pytest.mark.parametrize(
@@ -31,3 +32,23 @@ def test_the_longest_name_works_and_a_private_file_stays_private(tmp_path):
     with atomic_write(path, overwrite=True) as file:
         file.write(b"new")
     assert (path.read_bytes(), path.stat().st_mode & 0o777) == (b"new", 0o600)
+
+
+@pytest.mark.parametrize("failing", [{".partial"}, {".partial", ".replaced"}], ids=len)
+def test_a_folder_that_cannot_be_replaced_is_not_lost(tmp_path, files_in, monkeypatch, failing):
+    (folder := tmp_path / "a").mkdir()
+    (folder / "old").write_bytes(b"old")
+    rename = Path.rename
+
+    def unreliable(source, target):
+        if source.suffix in failing:
+            raise OSError(errno.EIO, "Input/output error")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", unreliable)
+    with pytest.raises(DenoiseError) as raised, atomic_folder(folder, overwrite=True) as new:
+        (new / "new").write_bytes(b"new")
+    (place,) = tmp_path.iterdir()
+    assert files_in(place) == {"old": b"old"}
+    assert (place == folder) == (len(failing) == 1)
+    assert str(place) in str(raised.value)

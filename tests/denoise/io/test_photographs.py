@@ -140,8 +140,11 @@ def test_an_animation_keeps_its_frames_and_timing(run_apply, random_pixels, suff
     assert len(tifffile.imread("a.tif")) == 3
 
 
-def test_the_loss_of_a_bigtiffs_exif_is_told(run_apply, smooth):
+@pytest.mark.parametrize("target", ["b.tif", "b.png"])
+def test_a_bigtiffs_exif_is_kept(run_apply, smooth, target):
     exif = PIL.Image.Exif()
     exif[IFD.Exif] = {Base.ISOSpeedRatings: 6400}
     smooth.save("a.tif", exif=exif.tobytes(), big_tiff=True)
-    assert "left out the EXIF" in run_apply("a.tif", "--sigma", 0).err
+    run_apply("a.tif", "--sigma", 0, "-o", target)
+    with PIL.Image.open(target) as result:
+        assert result.getexif().get_ifd(IFD.Exif)[Base.ISOSpeedRatings] == 6400

@@ -79,6 +79,7 @@ def test_a_damaged_file_gives_a_result_or_one_line(intact, data):
         except DenoiseError as error:
             assert str(error).startswith(folder)
             assert "\n" not in str(error)
+            assert "this program failed" not in str(error)
 
 
 @pytest.mark.filterwarnings("ignore")

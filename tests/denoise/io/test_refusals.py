@@ -86,8 +86,48 @@ def test_billions_of_pixels_are_refused_before_decoding(tmp_path, kind):
         tracemalloc.stop()
 
 
-def test_max_pixels_is_the_only_limit(run_apply, monkeypatch):
-    Path("a.jpg").write_bytes(encoded("JPEG"))
+def disguised(kind):
+    """A small file whose header is modest, but whose decoder would take gigabytes."""
+    if kind == "frames":  # of which the second lies far outside the screen
+        frame = b",%b\1\0\1\0\0\2\2D\1\0"
+        places = [(0, 0), (1999, 1999), *[(0, 0)] * 400]
+        frames = b"".join(frame % struct.pack("<HH", *place) for place in places)
+        return b"GIF89a\1\0\1\0\x80\0\0" + bytes(6) + frames + b";"
+    buffer, pixels = BytesIO(), np.zeros((16, 16), "u1")
+    if kind == "tile":
+        tifffile.imwrite(buffer, pixels, tile=(32, 32), compression="zlib")
+        old, new = (struct.pack("<HII", 4, 1, side) for side in (32, 40000))
+    else:
+        tifffile.imwrite(buffer, pixels, compression="jpeg")
+        old, new = (struct.pack(">BHH", 8, side, side) for side in (16, 60000))
+    return buffer.getvalue().replace(old, new)
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"),
+    [("frames", "1,608,000,000 pixels"), ("tile", "1,600,000,000 pixels"), ("strip", "larger")],
+)
+def test_the_limit_holds_for_what_the_decoder_would_allocate(tmp_path, kind, cause):
+    (tmp_path / "a").write_bytes(disguised(kind))
+    with pytest.raises(DenoiseError, match=cause):
+        read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("bug", [AttributeError, TypeError, KeyError, ZeroDivisionError])
+def test_a_bug_in_a_reader_is_not_blamed_on_the_file(run_apply, monkeypatch, bug):
+    def faulty(*_, **__):
+        raise bug("oops")
+
+    Path("a.pgm").write_bytes(encoded("PPM"))
+    monkeypatch.setattr("denoise.io.formats.netpbm.from_page", faulty)
+    result = run_apply("a.pgm", status=1)
+    assert_one_line(result, "a.pgm: this program failed", bug.__name__)
+    assert "damaged" not in result.err
+
+
+@pytest.mark.parametrize("name", ["JPEG", "WEBP", "BMP", "GIF", "PNG"])
+def test_max_pixels_is_the_only_limit(run_apply, monkeypatch, name):
+    Path("a.jpg").write_bytes(encoded(name))
     monkeypatch.setattr(PIL.Image, "MAX_IMAGE_PIXELS", 100)
     assert_one_line(run_apply("a.jpg", "--max-pixels", 256**2 - 1, status=1), "--max-pixels")
     run_apply("a.jpg", "--max-pixels", 256**2, "--sigma", 0)

@@ -1,5 +1,8 @@
+import gzip
 import shutil
+import tarfile
 import zipfile
+from io import BytesIO
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +25,14 @@ def faces(tmp_path):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(b"P5 2 1 255\n%c\0" % number if name in NAMES else b"BMW")
     return folder
+
+
+def write_tar(path, mode, contents, **options):
+    with tarfile.open(path, mode, **options) as archive:
+        for number, content in enumerate(contents):
+            entry = tarfile.TarInfo(f"{number}.pgm")
+            entry.size = len(content)
+            archive.addfile(entry, BytesIO(content))
 
 
 def packed(folder, kind):
@@ -69,6 +80,46 @@ def test_a_truncated_archive_is_refused(faces, kind):
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(DenoiseError, match=f"{path.name}: truncated or damaged"):
         list(read_all(path))
+
+
+@pytest.mark.parametrize("end", [1024, 1024 + 100, 2048 + 512 + 5])
+def test_a_tar_that_is_cut_anywhere_gives_no_image(tmp_path, end):
+    write_tar(path := tmp_path / "a.tar", "w", [b"P5 2 1 255\n\1\2"] * 4)
+    path.write_bytes(path.read_bytes()[:end])
+    with pytest.raises(DenoiseError, match=r"a\.tar: truncated"):
+        next(read_all(path))
+
+
+@pytest.mark.parametrize("name", ["a.tgz", "a.zip"])
+def test_a_changed_pixel_fails_the_archives_checksum(tmp_path, name):
+    """Nothing is compressed, so that only the checksum can tell; and the TIFF has a tail."""
+    tifffile.imwrite(image := BytesIO(), np.full((4, 4), ord("p"), "u1"))
+    content, path = image.getvalue() + bytes(10_000), tmp_path / name
+    if name == "a.zip":
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("1.tif", content)
+    else:
+        write_tar(path, "w:gz", [content], compresslevel=0)
+    path.write_bytes(path.read_bytes().replace(b"pppp", b"pqpp", 1))
+    with pytest.raises(DenoiseError, match="CRC"):
+        next(read_all(path))
+
+
+@pytest.mark.parametrize("kind", [tarfile.REGTYPE, tarfile.GNUTYPE_LONGNAME])
+def test_gigabytes_in_a_tiny_tar_are_refused_by_their_header(tmp_path, kind):
+    """Only the header is there, so any attempt to unpack the rest would end otherwise."""
+    entry = tarfile.TarInfo("1.png")
+    entry.type, entry.size = kind, 3_900_000_000
+    (tmp_path / "a.tgz").write_bytes(gzip.compress(entry.tobuf() + bytes(10_000)))
+    with pytest.raises(DenoiseError, match=r"over 200 times its size|header of 3,900,000,000"):
+        next(read_all(tmp_path / "a.tgz"))
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+def test_large_members_and_hard_links_are_read(faces, kind, monkeypatch):
+    monkeypatch.setattr(archives, "MEMORY_BYTES", 5)
+    (faces / "s10/2.pgm").hardlink_to(faces / "s1/2.pgm")
+    assert [image.pixels[0, 0] for image in read_all(packed(faces, kind))] == [0, 1, 2, 3, 4, 1]
 
 
 @pytest.mark.parametrize("limit", ["MAX_MEMBERS", "MAX_MEMBER_BYTES", "MAX_ARCHIVE_BYTES"])

@@ -60,7 +60,9 @@ def write(file: BinaryIO, image: Image) -> None:
     metadata, native = image.metadata, image.metadata.native
     if image.n_pages > 1:
         options = {"quality": QUALITY, "subsampling": "4:4:4", "speed": SPEED, "max_threads": 1}
-        pillow.save(file, pillow.frames(image), "AVIF", pillow.options(metadata) | options)
+        options |= pillow.options(metadata) | {"duration": pillow.durations(image)}
+        first, *rest = pillow.frames(image)
+        first.save(file, "AVIF", save_all=True, append_images=rest, **options)
         return
     check(image, image.pixels.dtype)
     depth = 8 if image.pixels.dtype == np.uint8 else (image.maximum or 0).bit_length()

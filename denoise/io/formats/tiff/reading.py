@@ -1,153 +1,122 @@
-"""Open a TIFF as images whose pages are decoded on demand."""
+"""Open a TIFF as images whose pages are decoded on demand, and say what a copy will lack."""
 
-import math
-import struct
-import threading
 from dataclasses import replace
 from typing import BinaryIO
 
-import numpy as np
-from numpy.typing import NDArray
-from tifffile import RESUNIT, TiffFile, TiffPage, TiffPageSeries
+from tifffile import PHOTOMETRIC, TiffFile
 
 from denoise.errors import DenoiseError
-from denoise.io.faults import blaming
-from denoise.io.formats.tiff import ome, storage
-from denoise.io.formats.tiff.samples import interpret
-from denoise.io.image import Image, Metadata, Stream, page_last
-from denoise.io.limits import Admit, count_pixels
+from denoise.io.formats.tiff import ome, pages, portable, storage, tags
+from denoise.io.formats.tiff.directories import SUBIFDS, Directory
+from denoise.io.formats.tiff.pages import Page, Stack
+from denoise.io.formats.tiff.stacks import Source, is_shaped, shaped_fields
+from denoise.io.image import Image, Metadata
+from denoise.io.limits import Admit
 
-INCHES: dict[int, float] = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 1 / 2.54}
 MAX_OME_PLANES = 10_000_000  # tifffile lists them all before it looks for any
+DIALECT_NAMES = {"ome": "OME metadata", "imagej": "ImageJ metadata"}
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
-    # One input is one file: tifffile must not pull in the rest of a data set.
-    tiff = TiffFile(file, _multifile=False, is_mmstack=False, is_ndtiff=False)
-    _check_complete(tiff)
-    lock = threading.Lock()
-    first, *others = (
-        _open_series(level, str(getattr(file, "name", "")), lock, admit)
-        for series in tiff.series
-        for level in series.levels
-    )
+    found = pages.find(file)
+    tiff = _open(file, found)
+    stacks = pages.described(tiff, found)
+    _check_complete(tiff, found, stacks)
+    dialect = str(stacks[0].series.kind) if stacks and stacks[0].series else pages.dialect(tiff)
+    notes = _mend_descriptions(found[0].directory, tiff, dialect, bool(stacks))
+    ome_pages = max((page.place[0] + 1 for stack in stacks for page in stack.pages), default=0)
 
-    kind, notes = tiff.series[0].kind, first.notes
-    native = {**first.metadata.native, "byteorder": tiff.byteorder, "bigtiff": tiff.is_bigtiff}
-    if kind == "ome":
-        counts = [series.size // series.keyframe.size for series in tiff.series]
-        native["ome"] = ome.relocate(str(tiff.ome_metadata), counts)
-    elif tiff.is_ome:
-        notes += ("left out the OME metadata, which describes other files too",)
-    elif kind not in storage.OPEN_KINDS:
-        notes += (f"left out the {kind.upper()} metadata, except the axes",)
-    if tiff.is_bigtiff and any(name in tiff.pages.first.tags for name in ("ExifTag", "GPSTag")):
-        notes += ("left out the EXIF and GPS directories of this BigTIFF",)
-    if lost := _lost_tags(tiff):
-        notes += (f"left out damaged tags: {', '.join(map(str, sorted(lost)))}",)
-    names = {"ome": ("OME metadata",), "imagej": ("ImageJ metadata",)}.get(kind, ())
-    metadata = replace(_portable(tiff, file), native=native, native_names=names)
+    stacks, masks = pages.arrange(found, stacks)
+    source = Source(tiff, str(getattr(file, "name", "")), dialect, found[0], masks, admit)
+    first, *others = map(source.image, stacks)
+    notes += _losses(found, dialect in pages.VENDORS)
+    notes = tuple(dict.fromkeys(n for part in (first, *others) for n in part.notes)) + notes
+    metadata = _metadata(first)
+    native = {
+        **first.metadata.native,
+        "byteorder": tiff.byteorder,
+        "bigtiff": tiff.is_bigtiff,
+        "exif": metadata.exif,
+        "ome pages": ome_pages,
+    }
+    metadata = replace(metadata, native=native)
     return replace(first, metadata=metadata, notes=notes, others=tuple(others))
 
 
-def _check_complete(tiff: TiffFile) -> None:
-    """Refuse what tifffile would read as a shorter stack."""
-    n_pages = len(tiff.pages)
-    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-    if not n_pages or tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
-        raise ValueError(f"it breaks off after {n_pages} pages")
-    if storage.DESCRIPTION in _lost_tags(tiff):
+def _open(file: BinaryIO, found: list[Page]) -> TiffFile:
+    first = found[0].directory
+    if tags.DESCRIPTION in first.lost:
         raise ValueError("the description of its axes is missing")
-    if tiff.is_ome and ome.count_planes(str(tiff.ome_metadata)) > MAX_OME_PLANES:
+    for page in found:
+        if vital := {*tags.PIXELS, *tags.CODING, SUBIFDS}.intersection(page.directory.lost):
+            raise ValueError(f"page {page.place[0] + 1} has lost its {tags.names(vital)[0]}")
+    texts = [tags.text(tag) for tag in first.tags if tag.code == tags.DESCRIPTION]
+    if any(ome.is_ome(text) and ome.count_planes(text) > MAX_OME_PLANES for text in texts):
         raise DenoiseError(f"declares over {MAX_OME_PLANES:,} planes.")
+    # One input is one file: tifffile must not pull in the rest of a data set.
+    flags = {"_multifile": False, "is_mmstack": False, "is_ndtiff": False}
+    if any(ome.is_ome(text) or text.startswith(b"ImageJ=") for text in texts[:1]):
+        flags["is_shaped"] = False  # tifffile would prefer its own description, which says less
+    file.seek(0)
+    return TiffFile(file, **flags)  # type: ignore[arg-type]
+
+
+def _check_complete(tiff: TiffFile, found: list[Page], described: list[Stack]) -> None:
+    """Refuse a file with planes that neither a page nor a description leads to."""
+    if described:
+        return
     declared = (tiff.imagej_metadata or {}).get("images", 1)
-    if n_pages < declared and tiff.series[0].kind not in ("imagej", "ome"):
+    if isinstance(declared, int) and len(found) < declared:
         raise ValueError(f"it holds fewer than its {declared} planes")
+    if any(shaped_fields(page.directory).get("truncated") for page in found):
+        raise ValueError("its description does not fit its pages")
 
 
-def _lost_tags(tiff: TiffFile) -> set[int]:
-    """The first page's tags that tifffile passed over, because their values are not in the file."""
-    file, layout = tiff.filehandle, tiff.tiff
-    file.seek(tiff.pages.first.offset)
-    (count,) = struct.unpack(layout.tagnoformat, file.read(layout.tagnosize))
-    entries = struct.iter_unpack(layout.tagheaderformat, file.read(count * layout.tagsize))
-    return {code for code, *_ in entries if code not in tiff.pages.first.tags}
+def _mend_descriptions(
+    first: Directory, tiff: TiffFile, dialect: str, fits: bool
+) -> tuple[str, ...]:
+    """Take out OME-XML that a copy would make false. Return notes on what describes the file."""
+    for tag in first.tags:
+        is_ome = tag.code == tags.DESCRIPTION and ome.is_ome(tags.text(tag))
+        if is_ome and not (fits and dialect == "ome") and ome.spans_files(tags.text(tag)):
+            first.tags.remove(tag)
+            return ("left out the OME metadata, which describes other files too",)
+    if dialect in pages.VENDORS:
+        return (f"left out the {dialect.upper()} metadata{', except the axes' * fits}",)
+    if dialect in DIALECT_NAMES and not fits:
+        return (f"the {DIALECT_NAMES[dialect]} does not fit the pages, so their axes are unknown",)
+    if tiff.is_micromanager:
+        return ("left out Micro-Manager's summary and display settings",)
+    return ()
 
 
-def _open_series(series: TiffPageSeries, name: str, lock: threading.Lock, admit: Admit) -> Image:
-    page, samples = series.keyframe, interpret(series.keyframe)
-    admit(count_pixels(page.shape, page.axes))
-    axes, sizes = series.axes, series.shape
-    if page.axes == "YXS" and axes[-3:-1] == "YX" and sizes[-3:] == page.shape:
-        axes = axes[:-1] + "S"  # which a description may have called C
-    by_pages = (
-        axes.endswith(page.axes) and sizes[-page.ndim :] == page.shape and "Z" not in page.axes
-    )
-    if len(samples.bands) > page.samplesperpixel:  # an expanded palette
-        axes, sizes = axes + "S", (*sizes, 3)
-    order = page_last(axes)
-    shape, options = tuple(sizes[i] for i in order), storage.options_of(series) | samples.options
-
-    def load(index: int) -> NDArray:
-        with blaming(name), lock:
-            stored = np.moveaxis(_stored_page(series, index).reshape(page.shaped), 0, -1)
-            return samples.decode(stored.reshape(page.imagelength, page.imagewidth, -1))
-
-    pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
-    if not by_pages:  # The file's description cuts across its pages, so they mean nothing alone.
-        admit(count_pixels(series.shape, series.axes))
-        stored = series.asarray()
-        pixels = samples.decode(stored if "S" in axes else stored[..., None])
-        pixels = pixels.reshape(sizes).transpose(order)
-        options["tile"] = None
-        if page.samplesperpixel > 1:
-            names = ("photometric", "planarconfig", "extrasamples")
-            options |= {name: getattr(page, name) for name in names}
-    kept = storage.Storage(axes, options, storage.tags_of(series), by_pages, (shape, samples.dtype))
-    return Image(
-        pixels,
-        "".join(axes[i] for i in order),
-        bands=samples.bands,
-        maximum=samples.maximum,
-        notes=samples.notes,
-        stored_axes=axes,
-        metadata=Metadata("TIFF", native={"storage": kept}),
-    )
+def _losses(found: list[Page], vendor: bool) -> tuple[str, ...]:
+    stale = {code for page in found for code in tags.carried(page.directory, vendor)[1]}
+    damaged = {code for page in found for code in page.directory.lost}
+    notes = []
+    if stale:
+        notes.append(f"left out {', '.join(tags.names(stale))}")
+    if damaged:
+        notes.append(f"left out damaged tags: {', '.join(map(str, sorted(damaged)))}")
+    return tuple(notes)
 
 
-def _stored_page(series: TiffPageSeries, index: int) -> NDArray:
-    keyframe, tiff = series.keyframe, series.keyframe.parent
-    if series.dataoffset is not None:  # ImageJ's large stacks have no pages beyond the first
-        offset = series.dataoffset + index * keyframe.nbytes
-        return tiff.filehandle.read_array(tiff.byteorder + series.dtype.char, keyframe.size, offset)
-    page = series[index]
-    n_segments = math.prod(keyframe.chunked)
-    if page is None or min(len(page.dataoffsets), len(page.databytecounts)) < n_segments:
-        raise ValueError(f"plane {index + 1} is missing")
-    if (
-        max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
-        > tiff.filehandle.size
-    ):
-        raise ValueError(f"it ends inside plane {index + 1}")
-    return page.asarray(maxworkers=1)
-
-
-def _portable(tiff: TiffFile, file: BinaryIO) -> Metadata:
-    """Pick out what other formats can hold too."""
-    page: TiffPage = tiff.pages.first
-    icc, xmp = (
-        bytes(storage.raw_value(page.tags[code])) if code in page.tags else None
-        for code in (storage.ICC_PROFILE, storage.XMP)
-    )
-    exif = dpi = None
-    if (inches := INCHES.get(page.resolutionunit)) and "XResolution" in page.tags:
-        x, y = page.resolution
-        dpi = (x / inches, y / inches) if min(x, y) > 0 else None
-    described = any(
-        name in page.tags for name in ("ExifTag", "GPSTag", "Make", "Artist", "Copyright")
-    )
-    if not tiff.is_bigtiff and (described or page.tags.valueof(storage.ORIENTATION, 1) != 1):
-        from denoise.io.exif import from_tiff
-
-        exif = from_tiff(file)
-    return Metadata("TIFF", icc, exif, xmp, dpi)
+def _metadata(image: Image) -> Metadata:
+    """What of the first image other formats can hold, and words for what they cannot."""
+    kept = storage.kept(image)
+    assert kept
+    first, *later = (label.directory for label in kept.labels)
+    names = []
+    worded = []
+    for tag in first.tags:
+        text = tags.text(tag) if tag.code == tags.DESCRIPTION else b""
+        if ome.is_ome(text) or text.startswith(b"ImageJ="):
+            names.append(DIALECT_NAMES["ome" if ome.is_ome(text) else "imagej"])
+        elif not is_shaped(text):
+            worded.append(tag)
+    if kept.shaped and kept.shaped.keys() - {"axes"}:
+        names.append("description")
+    if kept.options["photometric"] == PHOTOMETRIC.MINISWHITE and not kept.inverted:
+        names.append("inverted look-up table")
+    metadata = portable.metadata_of(Directory(worded, first.children), later)
+    return replace(metadata, native_names=tuple(dict.fromkeys((*names, *metadata.native_names))))

@@ -1,95 +1,94 @@
-"""How a TIFF series was stored: noted while reading, so that writing can do the same."""
+"""How an image's pages were stored: noted while reading, so that writing can do the same."""
 
-import json
-import struct
+import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from tifffile import COMPRESSION, DATATYPE, RESUNIT, TIFF, TiffPage, TiffPageSeries, TiffTag
+import numpy as np
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
-DESCRIPTION, ORIENTATION, XMP, ICC_PROFILE = 270, 274, 700, 34675
+from denoise.io.formats.tiff.directories import Directory
+from denoise.io.formats.tiff.pages import Place
+from denoise.io.formats.tiff.samples import ALPHA
+from denoise.io.image import Image
+
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "ZSTD", "PACKBITS", "LZMA"}
-# Kinds of series whose tags hold no offsets into the file, and so can be copied.
-OPEN_KINDS = {"generic", "uniform", "shaped", "imagej", "ome"}
-# Tags that describe the old file's layout or encoding: the writer makes them anew.
-LAYOUT_TAGS = {
-    *TIFF.TAG_FILTERED,
-    *(254, 255, 280, 281, 282, 283, 288, 289, 292, 293, 296, 297, 320, 347),
-    *range(512, 533),  # JPEG and YCbCr
-    50674,  # LERC
-}
-FIRST_PRIVATE_TAG = 32768
+COLOURS = {"RGB": PHOTOMETRIC.RGB, "CMYK": PHOTOMETRIC.SEPARATED}
+
+
+class Label(NamedTuple):
+    """All of a page but its pixels: its own tags, and where it stood, if that is to be kept."""
+
+    directory: Directory
+    place: Place | None = None
 
 
 @dataclass(frozen=True)
 class Storage:
-    """The stored order of the axes, and the options that make tifffile write alike."""
+    """One image as it lay in its file.
 
+    Attributes
+    ----------
+    shape, dtype
+        Of the image that was read. The rest holds while the shape stays.
+    axes, page_shape
+        The axes in their stored order, and the shape of a page in that order.
+    options
+        What makes `TiffWriter.write` code the pixels alike.
+    labels, masks
+        Those of the pages, and those of their masks by the number of the page.
+    shaped
+        What tifffile's own description is to hold besides the shape; None for no description.
+    by_pages
+        Whether the file's pages are those of the image.
+    inverted
+        Whether black and white were swapped in reading.
+    stored_dtype
+        That of the file, before any expansion.
+    """
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
     axes: str
-    options: dict[str, Any] = field(default_factory=dict)
-    tags: list[tuple] = field(default_factory=list)
-    by_pages: bool = True  # whether the file's pages are those of the image
-    fits: tuple = ()  # the shape and dtype that all this is true of
+    page_shape: tuple[int, ...]
+    options: dict[str, Any]
+    labels: list[Label]
+    masks: dict[int, Label] = field(default_factory=dict)
+    shaped: dict[str, Any] | None = None
+    by_pages: bool = True
+    inverted: bool = False
+    stored_dtype: np.dtype | None = None
+
+    @property
+    def n_pages(self) -> int:
+        """In the file. There may be fewer labels."""
+        return math.prod(self.shape) // math.prod(self.page_shape)
 
 
-def options_of(series: TiffPageSeries) -> dict[str, Any]:
-    """The options of `TiffWriter.write` that do not depend on how the samples are read."""
-    page = series.keyframe
+def kept(image: Image) -> Storage | None:
+    """The image's storage, unless it came from another format or has been reshaped."""
+    storage = image.metadata.native.get("storage")
+    return storage if isinstance(storage, Storage) and storage.shape == image.pixels.shape else None
+
+
+def coding_options(page: TiffPage) -> dict[str, Any]:
+    """The page's compression and tiles, with Deflate in place of a lossy compression."""
     lossless = getattr(page.compression, "name", "") in LOSSLESS
     options: dict[str, Any] = {
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
         "predictor": lossless and page.compression != COMPRESSION.NONE and page.predictor != 1,
-        "subfiletype": page.subfiletype or None,
-        "metadata": None,
     }
     if page.is_tiled and page.tilelength % 16 == page.tilewidth % 16 == 0:
         options["tile"] = (page.tilelength, page.tilewidth)
-    if n_levels := sum(level.keyframe.is_subifd for level in series.levels[1:]):
-        options["subifds"] = None if page.is_subifd else n_levels
-    resolution = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
-    if all(isinstance(ratio, tuple) and len(ratio) == 2 and min(ratio) > 0 for ratio in resolution):
-        unit = page.resolutionunit if page.resolutionunit in list(RESUNIT) else RESUNIT.NONE
-        options |= {"resolution": resolution, "resolutionunit": unit}
-    if series.kind not in OPEN_KINDS:
-        options["metadata"] = {"axes": series.axes}
-    elif (text := page.shaped_description) and series.kind == "shaped":
-        described = json.loads(text) if text.startswith("{") else {}
-        options["metadata"] = {
-            k: v for k, v in described.items() if k not in ("shape", "truncated")
-        }
     return options
 
 
-def tags_of(series: TiffPageSeries) -> list[tuple]:
-    """The first page's descriptive tags, as extra tags for tifffile."""
-    page, copied = series.keyframe, []
-    for tag in page.tags:
-        if tag.code in LAYOUT_TAGS or tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8):
-            continue
-        private = tag.code >= FIRST_PRIVATE_TAG and tag.code != ICC_PROFILE
-        if series.kind not in OPEN_KINDS and (private or tag.code == DESCRIPTION):
-            continue
-        if tag.code == DESCRIPTION and _made_anew(page, tag.value):
-            continue
-        first_page_only = tag.code not in (ORIENTATION, ICC_PROFILE)
-        # By name, tifffile lets a second description through.
-        code = tag.name if tag.code == DESCRIPTION else tag.code
-        copied.append((code, tag.dtype, tag.count, raw_value(tag), first_page_only))
-    return copied
-
-
-def raw_value(tag: TiffTag) -> Any:
-    """A tag's bytes or numbers, without the meaning that tifffile would give them."""
-    file = tag.parent.filehandle
-    file.seek(tag.valueoffset)
-    data = file.read(tag.valuebytecount)
-    code = TIFF.DATA_FORMATS[tag.dtype][-1]
-    if code in "Bs":
-        return data
-    return struct.unpack(
-        f"{tag.parent.tiff.byteorder}{len(data) // struct.calcsize('=' + code)}{code}", data
-    )
-
-
-def _made_anew(page: TiffPage, text: str) -> bool:
-    return text == page.shaped_description or (page.is_ome and text == page.description)
+def band_options(bands: str, planar: bool = False) -> dict[str, Any]:
+    colours = next((name for name in COLOURS if bands.startswith(name)), "L")
+    kinds = {letter: kind for kind, letter in ALPHA.items()}
+    extras = [kinds.get(band, EXTRASAMPLE.UNSPECIFIED) for band in bands[len(colours) :]]
+    return {
+        "photometric": COLOURS.get(colours, PHOTOMETRIC.MINISBLACK),
+        "planarconfig": ("separate" if planar else "contig") if len(bands) > 1 else None,
+        "extrasamples": extras,
+    }

@@ -1,0 +1,178 @@
+"""Make an `Image` of a stack of pages."""
+
+import json
+import math
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import PLANARCONFIG, TiffFile, TiffFrame, TiffPage
+
+from denoise.io.faults import blaming
+from denoise.io.formats.tiff import pages, storage, tags
+from denoise.io.formats.tiff.directories import Directory, Tag
+from denoise.io.formats.tiff.pages import Page, Stack
+from denoise.io.formats.tiff.samples import Samples, interpret
+from denoise.io.formats.tiff.segments import check_segments, decoded_pixels
+from denoise.io.formats.tiff.storage import Label, Storage
+from denoise.io.image import Image, Metadata, Stream, page_last
+from denoise.io.limits import Admit, count_pixels
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open file, with what is known of it as a whole."""
+
+    tiff: TiffFile
+    name: str
+    dialect: str
+    first: Page
+    masks: dict[Page, Page]
+    admit: Admit
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def is_vendors(self) -> bool:
+        return self.dialect in pages.VENDORS
+
+    def image(self, stack: Stack) -> Image:
+        page = stack.series.keyframe if stack.series else stack.pages[0].open(self.tiff)
+        self.admit(decoded_pixels(page))
+        samples = interpret(page, measured=self.dialect not in ("", "shaped"))
+        axes, sizes = _stored_axes(stack, page)
+        n_planes, page_shape = math.prod(sizes) // page.size, page.shape
+        by_pages = axes.endswith(page.axes) and sizes[-page.ndim :] == page_shape
+        by_pages = by_pages and "Z" not in page.axes
+        if len(samples.bands) > page.samplesperpixel:  # an expanded palette
+            axes, sizes, page_shape = axes + "S", (*sizes, 3), (*page_shape, 3)
+        order = page_last(axes)
+        shape = tuple(sizes[i] for i in order)
+
+        def load(index: int) -> NDArray:
+            with blaming(self.name), self.lock:
+                stored = np.moveaxis(self._plane(stack, index).reshape(page.shaped), 0, -1)
+                return samples.decode(stored.reshape(-1, page.imagewidth, page.samplesperpixel))
+
+        planar = page.planarconfig == PLANARCONFIG.SEPARATE and page.samplesperpixel > 1
+        options = storage.coding_options(page) | storage.band_options(samples.bands, planar)
+        options |= samples.options
+        pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
+        if not by_pages:  # The description cuts across the pages, so they mean nothing alone.
+            self.admit(count_pixels(sizes, axes))
+            pixels = np.empty((n_planes, *page_shape), samples.dtype)
+            for index in range(n_planes):
+                plane = np.moveaxis(load(index), -1, 0) if planar else load(index)
+                pixels[index] = plane.reshape(page_shape)
+            pixels = pixels.reshape(sizes).transpose(order)
+            options |= {"tile": None, "volumetric": "Z" in page.axes}
+
+        masks = {i: self.masks[owner] for i, owner in enumerate(stack.pages) if owner in self.masks}
+        shaped = self._shaped(stack, axes)
+        kept = Storage(
+            *(shape, samples.dtype, axes, page_shape, options),
+            labels=[self._label(member, samples, shaped is not None) for member in stack.pages],
+            masks={index: self._label(mask) for index, mask in masks.items() if by_pages},
+            shaped=shaped,
+            by_pages=by_pages,
+            inverted=samples.inverted,
+            stored_dtype=page.dtype,
+        )
+        notes = ("left out a mask that fits no plane",) if masks and not by_pages else ()
+        return Image(
+            pixels,
+            "".join(axes[i] for i in order),
+            bands=samples.bands,
+            stored_axes=axes,
+            maximum=samples.maximum,
+            notes=samples.notes + notes,
+            metadata=Metadata("TIFF", native={"storage": kept}),
+            nodata=None if samples.expanded else self._nodata(stack.pages[0], samples),
+            mask=self._mask(masks, shape[: len(shape) - ("S" in axes)]) if kept.masks else None,
+        )
+
+    def _plane(self, stack: Stack, index: int) -> NDArray:
+        series, tiff = stack.series, self.tiff
+        if series is not None and len(stack.pages) < pages.n_planes(series):
+            assert series.dataoffset is not None
+            start = series.dataoffset + index * series.keyframe.nbytes
+            dtype = tiff.byteorder + series.dtype.char
+            return tiff.filehandle.read_array(dtype, series.keyframe.size, start)
+        if series is not None and self.is_vendors:  # tifffile mends their tags
+            return self._decode(series[index], stack.pages[index])
+        return self._decode(stack.pages[index].open(tiff), stack.pages[index])
+
+    def _decode(self, opened: TiffPage | TiffFrame | None, page: Page) -> NDArray:
+        assert opened is not None
+        check_segments(opened, page.place[0] + 1)
+        return opened.asarray(maxworkers=1)
+
+    def _mask(self, masks: dict[int, Page], shape: tuple[int, ...]) -> Stream | NDArray:
+        def load(index: int) -> NDArray:
+            if index not in masks:
+                return np.zeros(shape[-2:], bool)
+            with blaming(self.name), self.lock:
+                opened = masks[index].open(self.tiff)
+                return self._decode(opened, masks[index]).reshape(shape[-2:]) == 0
+
+        for mask in masks.values():
+            self.admit(decoded_pixels(mask.open(self.tiff)))
+        return load(0) if len(shape) == 2 else Stream(shape, np.dtype(bool), load)
+
+    def _nodata(self, page: Page, samples: Samples) -> float | None:
+        """GDAL's tag. That of the first page holds for the others too."""
+        tag = page.directory.get(tags.NODATA) or self.first.directory.get(tags.NODATA)
+        with suppress(ValueError):
+            if tag and not page.is_mask:
+                value = tags.number_in(tag)
+                if samples.inverted:
+                    return (samples.maximum or np.iinfo(samples.dtype).max) - value
+                return value
+        return None
+
+    def _label(self, page: Page, samples: Samples | None = None, shaped: bool = False) -> Label:
+        directory, _ = tags.carried(page.directory, self.is_vendors)
+        if samples and samples.expanded:
+            stale = {tags.PALETTE, tags.NODATA, *tags.RANGES}
+            directory.tags = [tag for tag in directory.tags if tag.code not in stale]
+        if shaped:  # it is written anew
+            directory.tags = [tag for tag in directory.tags if not _is_shaped_tag(tag)]
+        return Label(directory, None if self.is_vendors else page.place)
+
+    def _shaped(self, stack: Stack, axes: str) -> dict[str, Any] | None:
+        if self.is_vendors:
+            return {"axes": axes}
+        if stack.series is None or self.dialect != "shaped":
+            return None
+        fields = shaped_fields(stack.pages[0].directory)
+        if "axes" in fields and len(fields["axes"]) != len(axes):
+            fields["axes"] = axes
+        return {key: value for key, value in fields.items() if key not in ("shape", "truncated")}
+
+
+def is_shaped(text: bytes) -> bool:
+    """Whether a description is tifffile's own."""
+    return text.startswith(b"shape=") or (text.startswith(b"{") and b'"shape":' in text)
+
+
+def shaped_fields(directory: Directory) -> dict[str, Any]:
+    for tag in filter(_is_shaped_tag, directory.tags):
+        with suppress(ValueError):
+            return dict(json.loads(tags.text(tag)))
+    return {}
+
+
+def _is_shaped_tag(tag: Tag) -> bool:
+    return tag.code == tags.DESCRIPTION and is_shaped(tags.text(tag))
+
+
+def _stored_axes(stack: Stack, page: TiffPage) -> tuple[str, tuple[int, ...]]:
+    if stack.series is None:
+        count = len(stack.pages)
+        return (page.axes, page.shape) if count == 1 else ("I" + page.axes, (count, *page.shape))
+    axes, sizes = stack.series.axes, stack.series.shape
+    if page.axes == "YXS" and axes[-3:-1] == "YX" and sizes[-3:] == page.shape:
+        axes = axes[:-1] + "S"  # which a description may have called C
+    return axes, sizes
