@@ -33,12 +33,13 @@ def add_noise(
 
     from denoise.io import read, write
     from denoise.io.atomic import check_writable
+    from denoise.io.sources import output_name
     from denoise.noise.simulate import MAX_SIGMA, noisy_copy
 
     if not 0 <= sigma <= MAX_SIGMA:
         raise typer.BadParameter(f"must be from 0 to {MAX_SIGMA:g}.", param_hint="'--sigma'")
     image = read(path)
-    output = output or path.with_name(f"{path.stem}.noisy{path.suffix}")
+    output = output or path.with_name(".noisy".join(output_name(path)))
     check_writable(output, overwrite)
     rng = np.random.default_rng(seed)
     first, *others = (noisy_copy(part, sigma, noise, rng) for part in (image, *image.others))

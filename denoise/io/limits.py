@@ -32,6 +32,12 @@ def check_pixels(n_pixels: int, max_pixels: int) -> None:
         )
 
 
+def check_parts(count: int, unit: str) -> None:
+    """Refuse a file of more parts than an archive may have: each is listed in memory."""
+    if count > MAX_MEMBERS:
+        raise DenoiseError(f"declares over {MAX_MEMBERS:,} {unit}.")
+
+
 def check_archive(n_members: int, largest: int = 0, total: int = 0) -> None:
     """Refuse an archive by its number of members, or their unpacked sizes."""
     for value, limit, unit in (

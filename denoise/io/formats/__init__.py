@@ -138,7 +138,8 @@ UNKNOWN = "not an image in a known format. Export it as PNG or TIFF."
 _BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
 _BY_SUFFIX |= {f"{suffix}.gz": entry for suffix, entry in _BY_SUFFIX.items() if entry.gzip}
 # Files of other kinds have these too, so in a folder only the content can tell.
-SHARED_SUFFIXES = {"", ".map", ".map.gz", ".rec", ".st", ".ali"}
+# An input without a suffix gives an output that ends in .denoised.
+SHARED_SUFFIXES = {"", ".denoised", ".map", ".map.gz", ".rec", ".st", ".ali"}
 # Pictures that cannot be read are among these, so that none is passed over in silence.
 IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif"} - SHARED_SUFFIXES
 
@@ -181,7 +182,7 @@ def by_content(head: bytes, name: str) -> Format:
         )
     if head[4:8] == b"ftyp":
         raise DenoiseError("HEIC and video are not supported. Export it as PNG or TIFF.")
-    if suffix and _BY_SUFFIX.get(suffix, FORMATS["Other"]) is FORMATS["Other"]:
+    if suffix not in SHARED_SUFFIXES and _BY_SUFFIX.get(suffix) in (None, FORMATS["Other"]):
         return FORMATS["Other"]
     raise DenoiseError(UNKNOWN)
 

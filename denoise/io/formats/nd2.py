@@ -1,5 +1,6 @@
 """Nikon's ND2. Each stage position is a scene."""
 
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any, BinaryIO, cast
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from denoise.io.formats.scenes import Scenes
 from denoise.io.image import Image, Scene
-from denoise.io.limits import Admit, check_archive
+from denoise.io.limits import Admit, check_parts
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
@@ -20,7 +21,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     if page[2] != 3:  # then they are channels, not colours
         n_channels, page = n_channels * page[2], (*page[:2], 1)
     admit(n_channels * page[0] * page[1])
-    check_archive(loops.get("P", 1))
+    check_parts(loops.get("P", 1), "positions")
 
     @lru_cache(maxsize=1)
     def frame(index: int) -> NDArray:
@@ -55,7 +56,7 @@ def _steps(nd2: Any, loops: dict[str, int]) -> dict[str, float]:
     if "T" in loops:  # as measured, since the period asked for is often "no delay"
         last = [size - 1 if axis == "T" else 0 for axis, size in loops.items()]
         frames = 0, int(np.ravel_multi_index(last, tuple(loops.values())))
-        if frames[1] < nd2.attributes.sequenceCount and channels:
+        with suppress(LookupError, ValueError):  # an experiment that was stopped has no last frame
             start, end = (nd2.frame_metadata(i).channels[0].time.relativeTimeMs for i in frames)
             steps["T"] = (end - start) / 1000 / (loops["T"] - 1)
     return steps

@@ -16,7 +16,8 @@ from denoise.io.image import Image, Metadata, from_page, guess_axes
 from denoise.io.limits import Admit, count_pixels
 
 # Not those that play films, run Ghostscript or fetch programs.
-PLUGINS = ("opencv", "ITK", "GDAL", "SPE")
+# OpenCV's flag asks for the pixels as they are stored, rather than in 8-bit colour.
+PLUGINS: dict[str, dict] = {"opencv": {"flags": -1}, "ITK": {}, "GDAL": {}, "SPE": {}, "BSDF": {}}
 NOT_STILLS = ("EPS", "MPEG", "WMF", "BUFR", "GRIB", "HDF5")
 MODES = {"1": "L", "P": "RGB", "PA": "RGBA", "YCbCr": "RGB", "LAB": "RGB", "HSV": "RGB"}
 NAMES = ("any metadata but a colour profile",)
@@ -59,10 +60,8 @@ def _by_plugin(content: bytes, suffix: str, admit: Admit) -> Image:
         except (ImportError, OSError):  # it is not installed, or the file is not for it
             continue
         with opened:
-            shape = opened.properties().shape
-            axes, notes = guess_axes(shape)
-            admit(count_pixels(shape, axes))
-            pixels = np.asarray(opened.read())
+            pixels = np.asarray(opened.read(**PLUGINS[plugin]))
         axes, notes = guess_axes(pixels.shape)
+        admit(count_pixels(pixels.shape, axes))  # These tell no size without decoding.
         return Image(pixels, axes, notes=notes, metadata=Metadata("Other", native_names=NAMES))
     raise DenoiseError(UNKNOWN)

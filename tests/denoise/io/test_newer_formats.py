@@ -12,7 +12,7 @@ from PIL import ImageOps
 
 from denoise import DenoiseError
 from denoise.io import Image, read, write
-from denoise.io.image import Metadata
+from denoise.io.formats.jxl import libjxl
 
 ICC = imagecodecs.cms_profile("adobergb")
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/"/>'
@@ -100,9 +100,12 @@ def test_jpeg_xl_gives_pixels_in_the_space_of_its_profile(tmp_path, lossless):
         "rgb", whitepoint=(0.31, 0.33, 1), primaries=(0.7, 0.3, 1, 0.2, 0.7, 1, 0.1, 0.05, 1),
         transferfunction=curve,
     )  # fmt: skip
-    metadata = Metadata("JPEG XL", icc, native={"lossless": lossless})
-    write(tmp_path / "a.jxl", Image(ramps(), "YXS", metadata=metadata))
-    image = read(tmp_path / "a.jxl")
+    info = libjxl.new_info()
+    info.width, info.height, info.original_profile = 32, 24, lossless
+    picture = libjxl.Picture(ramps(), info, icc, None)
+    (tmp_path / "a.jxl").write_bytes(libjxl.encode(picture, 0 if lossless else 0.3))
+    write(tmp_path / "b.jxl", read(tmp_path / "a.jxl"))
+    image = read(tmp_path / "b.jxl")
     assert image.metadata.icc == icc
     assert np.abs(image.pixels - ramps().astype(int)).mean() <= (0 if lossless else 2)
 

@@ -23,12 +23,14 @@ class Item(NamedTuple):
 
 
 def primary_properties(content: bytes) -> list[Property]:
-    """Those of the picture that is shown, and of its tiles if it is a grid."""
+    """Those of the picture that is shown, with the coding of its tiles if it is a grid."""
     meta = _meta(content)
     if b"pitm" not in meta:
         return []
     properties = _properties(meta)
     own = properties.get(int.from_bytes(meta[b"pitm"][4:]), [])
+    if b"av1C" in dict(own):
+        return own
     return own + [p for listed in properties.values() for p in listed if p[0] == b"av1C"][:1]
 
 

@@ -16,7 +16,7 @@ from denoise.errors import DenoiseError
 from denoise.io.formats.czi.tiles import Tile, tiles_of
 from denoise.io.formats.scenes import Scenes
 from denoise.io.image import Image, Scene
-from denoise.io.limits import Admit, check_archive
+from denoise.io.limits import Admit, check_parts
 
 STACK = {"T": "T", "H": "P", "C": "C", "Z": "Z"}  # with tifffile's letters; H is the phase
 APART = "SBVIR"  # scene, block, view, illumination and rotation: each gives an image of its own
@@ -27,7 +27,7 @@ PICTURES = ("Label", "SlidePreview", "Prescan")  # attachments that a user would
 def read(file: BinaryIO, admit: Admit) -> Image:
     czi = CziFile(file)
     tiles, xml = tiles_of(czi), ElementTree.fromstring(czi.metadata() or "<None/>")
-    if czi.header.file_part or any(tile.entry.file_part for tile in tiles):
+    if sum(tile.entry.file_part in (0, czi.header.file_part) for tile in tiles) < _count(czi, file):
         raise DenoiseError("is one part of a CZI in several files. Save it as one file.")
     full = [tile for tile in tiles if tile.zoom >= 1] or tiles  # not a pyramid's smaller copies
     groups = defaultdict(list)
@@ -45,11 +45,18 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     return scenes.joined(left_out)
 
 
+def _count(czi: CziFile, file: BinaryIO) -> int:
+    """How many tiles the directory lists. Today's czifile passes over those in other files."""
+    file.seek(czi.header.directory_position)
+    head = file.read(36)
+    return int.from_bytes(head[32:], "little") if head.startswith(b"ZISRAWDIRECTORY") else 0
+
+
 def _add(scenes: Scenes, tiles: list[Tile], xml: ElementTree.Element, varying: list[str]) -> None:
     first = tiles[0]
-    check_archive(sum(math.prod(len(tile.span(axis)) for axis in STACK) for tile in tiles))
+    check_parts(sum(math.prod(len(tile.span(axis)) for axis in STACK) for tile in tiles), "tiles")
     indices = [sorted({index for tile in tiles for index in tile.span(axis)}) for axis in STACK]
-    check_archive(math.prod(map(len, indices)))
+    check_parts(math.prod(map(len, indices)), "planes")
     in_plane = defaultdict(list)
     for tile in tiles:
         for place in product(*map(tile.span, STACK)):

@@ -14,12 +14,14 @@ from denoise.errors import DenoiseError
 from denoise.io.formats.fits.header import EMPTY_PRIMARY, Header, padded
 from denoise.io.formats.planes import Coding, Reader
 from denoise.io.image import Image, Metadata
-from denoise.io.limits import Admit, check_archive
+from denoise.io.limits import Admit, check_parts
 
 STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # Names that pipelines give to pictures, and to the errors, weights and flags beside them.
 SCIENCE = re.compile(r"(SCI|IM|FLUX|DATA|CCD|CHIP|AMP|DET).*|RED|GREEN|BLUE|[RGB]|[A-Z]\d+")
-AUXILIARY = re.compile(r"ERR|VAR|UNC|SIGMA|RMS|NOISE|STAT|WHT|WEIGHT|DQ|QUAL|MASK|FLAG|BPM|SEG|CTX")
+AUXILIARY = re.compile(
+    r"ERR|VAR|UNC|SIGMA|RMS|^NOISE|STAT|WHT|WEIGHT|DQ|QUAL|MASK|FLAG|BPM|CTX|SEG(?!MENT\d)"
+)
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
 def _units(reader: Reader) -> Iterator[Unit]:
     start, count = 0, 0
     while not start or reader.some(start, 8) == b"XTENSION":
-        check_archive(count := count + 1)
+        check_parts(count := count + 1, "extensions")
         header = Header.at(reader, start)
         if header.get("BITPIX") not in STORED or header.data_bytes < 0:
             raise ValueError("a header gives no size")

@@ -57,7 +57,8 @@ def write(file: BinaryIO, image: Image) -> None:
     info.alpha_bits = info.extras * info.bits
     info.alpha_exponent_bits = info.extras * info.exponent_bits
     lossless = native.get("lossless", True)
-    info.original_profile |= lossless  # or the pixels are stored in XYB, the codec's own space
+    # In XYB, the codec's own space, libjxl would swap a profile for the codes nearest to it.
+    info.original_profile |= lossless or bool(metadata.icc and not native.get("encoding"))
     picture = libjxl.Picture(next(image.pages()), info, metadata.icc, native.get("encoding"))
     file.write(libjxl.encode(picture, 0 if lossless else DISTANCE))
     if metadata.exif and (exif := native.get("exif", metadata.exif)):

@@ -102,6 +102,8 @@ def encode(picture: Picture, distance: float) -> bytes:
         call("FrameSettingsSetOption", EFFORT_SETTING, ctypes.c_int64(EFFORT), on=frame)
         call("SetFrameDistance", c_float(distance), on=frame)
         call("SetFrameLossless", int(not distance), on=frame)
+        if info.extras:
+            call("SetExtraChannelDistance", c_size_t(0), c_float(0), on=frame)  # alpha stays exact
         if pixels.dtype.kind == "u":
             call("SetFrameBitDepth", (c_uint32 * 3)(DEPTH_AS_STORED), on=frame)
         call("AddImageFrame", *_described(pixels), on=frame)
