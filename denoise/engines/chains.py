@@ -1,0 +1,84 @@
+"""A dictionary's tuning as named chains of passes. docs/dictionaries.md lists the names."""
+
+from itertools import count, takewhile
+
+import numpy as np
+
+from denoise.dictionary import Dictionary
+from denoise.engines.layout import Patch
+from denoise.engines.passes import Chain, Pass
+from denoise.engines.products import Array
+from denoise.errors import DenoiseError
+
+Tuning = dict[str, Array]
+
+FAST_SHARED = 2  # The fast setting runs this many passes of a chain, and then its shortcut.
+
+
+def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
+    """Read the tuning, and check it, since the kernels check nothing."""
+    tuning = dictionary.tuning
+    try:
+        if "bias0" in tuning:
+            tuning = _from_format_1(tuning, dictionary.atoms.shape[1:])
+        names = dict.fromkeys(key.split(".")[0] for key in tuning)
+        chains = {name: _read_chain(tuning, name) for name in names}
+        n_arrays = len(Pass._fields) * sum(len(chain.passes) for chain in chains.values())
+        if n_arrays != len(tuning) or "main" not in chains:
+            raise ValueError("arrays are missing or left over")
+        for name, chain in chains.items():
+            if chain.patch.channels not in (1, dictionary.channels):
+                raise ValueError("a chain has other channels than the atoms")
+            if chain.patch != chains[name.removesuffix("_fast")].patch:
+                raise ValueError("a shortcut has other patches than its chain")
+    except (KeyError, ValueError, TypeError) as error:
+        raise DenoiseError(
+            f"{dictionary.name}: its tuning is damaged. The omp engine needs none."
+        ) from error
+    return chains
+
+
+def as_tuning(chains: dict[str, Chain]) -> Tuning:
+    """Undo `read_chains`."""
+    return {
+        f"{name}.{field}{k}": matrix.reshape(-1, *chain.patch) if field == "analysis" else matrix
+        for name, chain in chains.items()
+        for k, weights in enumerate(chain.passes)
+        for field, matrix in weights._asdict().items()
+    }
+
+
+def shortened(chains: dict[str, Chain], name: str) -> Chain:
+    """Return what the fast setting runs of a chain: all of it, if it has no shortcut."""
+    chain, shortcut = chains[name], chains.get(f"{name}_fast")
+    return Chain(chain.patch, chain.passes[:FAST_SHARED] + shortcut.passes) if shortcut else chain
+
+
+def _read_chain(tuning: Tuning, name: str) -> Chain:
+    patch = Patch(*tuning[f"{name}.analysis0"].shape[1:])
+    values, passes = int(np.prod(patch)), []
+    for k in takewhile(lambda k: f"{name}.bias{k}" in tuning, count()):
+        arrays = [tuning[f"{name}.{field}{k}"] for field in Pass._fields]
+        n = len(arrays[0])
+        if [a.shape for a in arrays] != [(n, *patch), (n, 1), (n, n), (n, 1), (values, n)]:
+            raise ValueError("the shapes do not fit")
+        if not all(a.size and a.dtype.kind == "f" and np.isfinite(a).all() for a in arrays):
+            raise ValueError("not all are finite floats")
+        passes.append(Pass(*(np.ascontiguousarray(a.reshape(len(a), -1), "f4") for a in arrays)))
+    return Chain(patch, tuple(passes))
+
+
+def _from_format_1(tuning: Tuning, atom: tuple[int, ...]) -> Tuning:
+    """Format 1 has one chain without a name or `heed`, and its last pass is the shortcut."""
+    fields = [field for field in Pass._fields if field != "heed"]
+    last = len(tuning) // len(fields) - 1
+    if len(tuning) % len(fields) or last < FAST_SHARED:
+        raise ValueError("arrays are missing or left over")
+    passes = [
+        Pass(heed=np.zeros_like(tuning[f"bias{k}"]), **{f: tuning[f"{f}{k}"] for f in fields})
+        for k in range(last + 1)
+    ]
+    patch = Patch(1, *atom)
+    return as_tuning(
+        {"main": Chain(patch, tuple(passes[:last])), "main_fast": Chain(patch, (passes[last],))}
+    )
