@@ -39,6 +39,6 @@ Iterations = Annotated[
 ]
 
 Noise = Annotated[
-    Literal["white", "poisson", "correlated"],
+    Literal["white", "poisson", "correlated", "camera"],
     typer.Option(help="The noise to simulate; poisson is Poisson–Gaussian, as from a sensor."),
 ]

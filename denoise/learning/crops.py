@@ -1,56 +1,59 @@
-"""Training examples: clean crops and their noisy copies, in units of the noise."""
+"""Draw the crops of a training step from whole examples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from denoise.colour import to_opponent
+from denoise.engines.passes import STRIDE
+from denoise.engines.products import Array
+from denoise.learning.training import Example
 
-Plane = NDArray[np.float32]
+Sigma = TypeVar("Sigma", float, Array)
 
-SIGMAS = (2, 75)  # The range of noise that a tuned dictionary is for, on the 0-255 scale.
+SIGMAS = (2, 75)  # The range of noise that passes are for, on the 0-255 scale.
+TYPICAL_ERROR = 0.1  # A denoised photograph's mean square error, in units of the noise's.
 SIDE = 56  # Wide enough for the passes' reach; powers of two collide in the processor's cache.
 
 
-@dataclass(frozen=True)
-class Crops:
-    """Draws from (H, W, C) planes on the 0-255 scale.
+def draw_sigma(rng: np.random.Generator) -> float:
+    """Mostly the stronger noise, which is harder and matters more."""
+    return float(SIGMAS[0] * (SIGMAS[1] / SIGMAS[0]) ** rng.random() ** 0.5)
 
-    Crops are always mirrored at random. `augment` also turns, inverts and recolours them, which
-    makes a few images stand for all images, but hides what is special about one kind of image.
+
+def weight_at(sigma: Sigma) -> Sigma:
+    """In units of the noise the error falls about as 1 / σ; this evens out the decibels."""
+    return sigma / 25
+
+
+def in_decibels(noisy: Array, estimate: Array, target: Array) -> Example:
+    """Weigh an example by its error so far, so that a decibel counts the same in each."""
+    weight = TYPICAL_ERROR / (np.mean((estimate - target) ** 2) + TYPICAL_ERROR / 4)
+    return Example(noisy, estimate, target, np.asarray(weight, np.float32))
+
+
+class Crops:
+    """Draws `count` crops of `side` pixels, with all their planes, and mirrors some.
+
+    A larger example is drawn more often. Crops of one plane each are stacked, which is faster.
     """
 
-    planes: Sequence[Plane]
-    augment: bool = False
+    def __init__(self, examples: Sequence[Example], count: int, side: int = SIDE) -> None:
+        self.examples, self.count = examples, count
+        self.side = min(side, *(n for example in examples for n in example.noisy.shape[1:3]))
+        areas = np.cumsum([example.noisy.size for example in examples])
+        self.bounds = areas / areas[-1]
 
-    def batch(self, count: int, rng: np.random.Generator) -> tuple[Plane, Plane, Plane]:
-        """Return clean crops, their noisy copies, and the weight of each in the loss."""
-        low, high = np.log(SIGMAS)
-        # Mostly the stronger noise, which is harder and matters more.
-        sigmas = np.exp(low + (high - low) * rng.random(count) ** 0.5)
-        clean = np.stack([self._crop(rng) / sigma for sigma in sigmas], dtype=np.float32)
-        # In units of the noise the error falls about as 1 / σ; this evens out the decibels.
-        weights = (sigmas / 25).astype(np.float32)
-        return clean, clean + rng.standard_normal(clean.shape, np.float32), weights
+    def __call__(self, rng: np.random.Generator) -> list[Example]:
+        crops = [self._crop(rng) for _ in range(self.count)]
+        if any(len(crop.noisy) > 1 for crop in crops):
+            return crops
+        return [Example(*map(np.concatenate, zip(*crops, strict=True)))]
 
-    def _crop(self, rng: np.random.Generator) -> Plane:
-        plane = self.planes[int(rng.integers(len(self.planes)))]
-        y, x = (rng.integers(max(length - SIDE, 0) + 1) for length in plane.shape[:2])
-        crop = plane[y : y + SIDE, x : x + SIDE, :]
-        crop = np.pad(crop, [(0, SIDE - n) for n in crop.shape[:2]] + [(0, 0)], "symmetric")
-        crop = crop[:, :: rng.choice([1, -1])] - crop.mean(axis=(0, 1))
-        if not self.augment:
-            return to_opponent(crop)
-        crop = np.rot90(crop, int(rng.integers(4))) * rng.choice([1, 1, -1])
-        if crop.shape[2] == 1:
-            return crop
-        crop = to_opponent(crop[..., rng.permutation(3)] if rng.random() < 0.3 else crop)
-        # A camera's chroma noise differs from its luminance noise, and each channel is divided by
-        # its own. And some images have little colour or none.
-        kind = rng.random()
-        chroma = (
-            6 ** rng.uniform(-0.4, 1) if kind < 0.25 else rng.random() ** 2 if kind < 0.35 else 1
-        )
-        return crop * np.array([1, chroma, chroma], np.float32)
+    def _crop(self, rng: np.random.Generator) -> Example:
+        example = self.examples[np.searchsorted(self.bounds, rng.random())]
+        shape = example.noisy.shape
+        # On the patches' grid, as the passes will find the estimate when they are applied.
+        y, x = (STRIDE * rng.integers((n - self.side) // STRIDE + 1) for n in shape[1:3])
+        box, order = np.s_[:, y : y + self.side, x : x + self.side], rng.choice([1, -1])
+        return Example(*(np.broadcast_to(block, shape)[box][:, :, ::order] for block in example))

@@ -1,39 +1,36 @@
-"""The weights that tuning starts from: each pass is a smooth threshold on the learned atoms."""
+"""The weights that training starts from: each pass is a smooth threshold on the learned atoms."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.engines.tuned import Pass
+from denoise.engines.layout import Patch
+from denoise.engines.passes import Chain, Pass
+from denoise.engines.products import Array
 
-N_SETTLING = 100  # Rounds of thresholding and refitting; a second or two in all.
+# The slope and the place of the threshold. On noisy codes it cuts near 2.5 deviations, and on
+# those of an estimate near 0.5.
+ON_NOISY, ON_ESTIMATE = (0.75, 2.0), (1.5, 0.5)
+FAINT = 0.02  # Passes that follow others start with this share of their effect, so do no harm.
 
 
 def threshold_passes(
-    atoms: NDArray[np.float32], patches: NDArray[np.float32], n_passes: int, width: int
-) -> dict[str, NDArray[np.float32]]:
-    """Return the tuning of `n_passes` passes with `width` atoms at most, and the fast finish."""
-    _, size, _, channels = atoms.shape
-    constants = np.tile(np.eye(channels), size * size) / size
-    varied = _most_varied(atoms.reshape(len(atoms), -1), width - channels)
+    atoms: Array, patch: Patch, n_passes: int, width: int, following: bool
+) -> Chain:
+    """Return passes of `width` atoms at most, `following` other passes or on the noisy image."""
+    pixels = patch.planes * patch.rows * patch.columns
+    constants = np.tile(np.eye(patch.channels), pixels) / np.sqrt(pixels)
+    varied = _most_varied(atoms.reshape(len(atoms), -1), width - patch.channels)
     frame = _tighten(np.vstack([constants, varied]))
-    # Tightening bends the atoms; let them settle where a threshold again keeps few of them.
-    samples = patches.reshape(len(patches), -1)
-    for _ in range(N_SETTLING):
-        codes = frame[channels:].astype(np.float32) @ samples.T
-        pull = codes * (abs(codes) > 1) @ samples / len(samples)
-        frame = _tighten(np.vstack([constants, pull + 1e-6 * frame[channels:]]))
     norms = np.maximum(np.linalg.norm(frame, axis=1, keepdims=True), 1e-3)
-    tuning: dict[str, NDArray[np.float32]] = {}
-    for k in range(n_passes + 1):
-        # The first pass judges noisy codes, and cuts near 2.5 deviations. Later ones judge
-        # cleaned codes, and cut near 0.5.
-        slope, threshold = (0.75, 2.0) if k == 0 else (1.5, 0.5)
+    passes = []
+    for k in range(n_passes):
+        slope, threshold = ON_ESTIMATE if k or following else ON_NOISY
         bias = np.full((len(frame), 1), -slope * threshold)
-        bias[:channels] = 2  # Patch means are kept.
-        weights = (frame / norms, slope * np.eye(len(frame)), bias, (frame * norms).T)
-        named = zip(Pass._fields, weights, strict=True)
-        tuning |= {f"{name}{k}": w.astype(np.float32) for name, w in named}
-    return tuning
+        bias[: patch.channels] = 2  # Patch means are kept.
+        synthesis = (frame * norms).T * (FAINT if following else 1)
+        weights = (frame / norms, 0 * bias, slope * np.eye(len(frame)), bias, synthesis)
+        passes.append(Pass(*(np.ascontiguousarray(matrix, np.float32) for matrix in weights)))
+    return Chain(patch, tuple(passes))
 
 
 def _tighten(rows: NDArray[np.floating], rounds: int = 5) -> NDArray[np.floating]:
@@ -49,7 +46,7 @@ def _tighten(rows: NDArray[np.floating], rounds: int = 5) -> NDArray[np.floating
     return tight
 
 
-def _most_varied(atoms: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+def _most_varied(atoms: Array, count: int) -> Array:
     """Pick atoms one by one, each the least like those before it."""
     likeness, picked = np.zeros(len(atoms)), [0]
     while len(picked) < min(count, len(atoms)):

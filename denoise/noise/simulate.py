@@ -10,9 +10,15 @@ from denoise.errors import DenoiseError
 from denoise.io import Image
 from denoise.pipeline.blocks import groups
 
-KINDS = {"white": "white Gaussian", "poisson": "Poisson–Gaussian", "correlated": "correlated"}
+KINDS = {
+    "white": "white Gaussian",
+    "poisson": "Poisson–Gaussian",
+    "correlated": "correlated",
+    "camera": "simulated camera",
+}
 PHOTON_SHARE = 0.9  # of the variance of Poisson–Gaussian noise; the rest is read noise
 BLUR = 0.8  # pixels; neighbours then correlate by 0.68, much as after demosaicing
+CAMERA_SIGMAS = (1 / 255, 1 / 5)  # of white: what a camera can make. Other levels are scaled to.
 MAX_SIGMA = 1e30  # Noisy pixels must fit in float32.
 MAX_PHOTONS = 1e15  # NumPy draws no Poisson count beyond about 1e18.
 
@@ -24,12 +30,14 @@ def add_noise(
 
     For every kind the noise has mean 0, and `sigma` is its root mean square over the whole array.
     Poisson–Gaussian noise has a variance that grows in step with brightness; correlated noise
-    is white noise blurred within each plane and channel.
+    is white noise blurred within each plane and channel; camera noise is that of a random `Camera`.
     """
     if kind not in KINDS:
         raise DenoiseError(f"noise must be one of {', '.join(KINDS)}, not {kind!r}.")
     if kind == "poisson":
         return clean + _sensor_noise(clean, sigma, rng)
+    if kind == "camera":
+        return clean + _camera_noise(clean, sigma, rng)
     noise = rng.standard_normal(clean.shape)
     return clean + sigma * (_blurred(noise) if kind == "correlated" else noise)
 
@@ -57,6 +65,29 @@ def _sensor_noise(
         return read_noise
     gain = max(PHOTON_SHARE * sigma**2 / light.mean(), light.max() / MAX_PHOTONS)
     return gain * rng.poisson(light / gain) - light + np.sqrt(1 - PHOTON_SHARE) * read_noise
+
+
+def _camera_noise(
+    clean: NDArray[Any], sigma: float, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    from denoise.noise.camera import Camera
+
+    noise = np.zeros(clean.shape)
+    if not sigma:
+        return noise
+    light = np.where(np.isfinite(clean) & (clean > 0), clean, 0).astype(np.float64)
+    white = max(light.max(), sigma / CAMERA_SIGMAS[1])
+    camera, level = Camera.random(rng), max(sigma / white, CAMERA_SIGMAS[0])
+    for index in np.ndindex(clean.shape[:-3]):
+        # Any but RGB channels are shot one by one, as grey pictures.
+        for group in [slice(3)] if clean.shape[-1] == 3 else np.arange(clean.shape[-1])[:, None]:
+            picture = np.broadcast_to(light[index][..., group] / white, (*clean.shape[-3:-1], 3))
+            ideal, shot = camera.shoot(picture.astype(np.float32), level, rng)
+            grain = shot - ideal
+            noise[index][..., group] = (
+                grain if clean.shape[-1] == 3 else grain.mean(2, keepdims=True)
+            )
+    return sigma * (noise - noise.mean()) / (noise.std() or 1)
 
 
 def _blurred(noise: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@ import pytest
 
 from denoise.errors import DenoiseError
 from denoise.io import Image
+from denoise.noise.camera import Camera
 from denoise.noise.simulate import KINDS, add_noise, noisy_copy
 
 HALVES = np.repeat([50.0, 150.0], 150)[:, None, None] * np.ones((300, 300, 1))
@@ -60,3 +61,17 @@ def test_a_noisy_copy_keeps_alpha_and_the_files_range():
 def test_an_unknown_kind_is_refused():
     with pytest.raises(DenoiseError, match="poisson"):
         noise_on(HALVES, "pink")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_camera_gives_back_flat_colours_and_adds_the_noise_asked_for(seed):
+    rng = np.random.default_rng(seed)
+    picture = np.full((96, 96, 3), rng.uniform(0.3, 0.6, 3), "f4")
+    clean, noisy = Camera.random(rng).shoot(picture, 0.03, rng)
+    np.testing.assert_allclose(clean, picture, atol=2e-3)
+    assert np.std(noisy - clean) == pytest.approx(0.03, rel=0.3)
+
+
+def test_camera_noise_is_shared_by_neighbours():
+    noise = noise_on(np.full((100, 100, 3), [90.0, 120, 60]), "camera", sigma=1)
+    assert (noise * np.roll(noise, 1, 0)).mean() > 0.2
