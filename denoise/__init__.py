@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from denoise.dictionary import Dictionary
     from denoise.errors import DenoiseError
     from denoise.io import load_orl
-    from denoise.learning.atoms import learn
+    from denoise.learning.learner import learn
     from denoise.noise.model import NoiseModel
 
 __all__ = [
@@ -30,7 +30,7 @@ __getattr__, __dir__, _ = lazy_loader.attach(
         "dictionary": ["Dictionary"],
         "errors": ["DenoiseError"],
         "io": ["load_orl"],
-        "learning.atoms": ["learn"],
+        "learning.learner": ["learn"],
         "noise.model": ["NoiseModel"],
     },
 )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUILTIN_FILES = {1: "grey.npz", 3: "colour.npz"}
 # Both limits are over twenty times what the built-in dictionaries need.
 MAX_MEMBERS = 4096
@@ -32,7 +32,7 @@ class Dictionary:
     recipe : dict
         The method, settings and package version that made it.
     tuning : dict of ndarray
-        The weights of the tuned engine; empty until `denoise tune` has run.
+        The weights of the tuned engine; empty if it has atoms only.
     name : str
         What messages call it. It is not saved.
     """
@@ -70,6 +70,11 @@ class Dictionary:
     def is_tuned(self) -> bool:
         """Whether the tuned engine can use it."""
         return bool(self.tuning)
+
+    @property
+    def spans_planes(self) -> bool:
+        """Whether it has passes in which neighbouring planes help each other."""
+        return "volume.analysis0" in self.tuning
 
     def save(self, path: str | PathLike[str], overwrite: bool = False) -> None:
         """Write the file, whole or not at all."""

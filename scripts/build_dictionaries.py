@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 from PIL import Image
+from textures import dead_leaves
 from tqdm import tqdm
 
 from benchmarks.common import BUILD, load
@@ -23,7 +24,6 @@ from denoise.engines.tuned import FAST_SHARED, passes
 from denoise.learning.atoms import Recipe, learn_from_planes
 from denoise.learning.crops import Crops
 from denoise.learning.training import Schedule, tune
-from textures import dead_leaves
 
 PACKAGE = Path(__file__).parents[1] / "denoise" / "dictionaries"
 # Public domain or CC0. The demo scores on other images of scikit-image's.

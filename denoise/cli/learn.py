@@ -1,19 +1,24 @@
-"""`denoise learn`: a dictionary from clean images."""
+"""`denoise learn`: a dictionary from your own images, clean or noisy."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from denoise.cli import console, options
+from denoise.cli.tune import announce, finish
 
 
 def learn(
-    paths: options.CleanImages,
+    paths: options.OwnImages,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The dictionary to write.")
     ] = console.DEFAULT_DICTIONARY,
+    noisy: options.Noisy = None,
+    reference: options.Reference = None,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Learn atoms only, for OMP, as the paper does.")
+    ] = False,
     method: Annotated[
         Literal["blotless", "mod", "ksvd", "simco"], typer.Option(help="The dictionary update.")
     ] = "blotless",
@@ -26,19 +31,24 @@ def learn(
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Learn a dictionary from clean images.
+    """Learn a dictionary from your own images, clean or noisy.
 
     \b
     Examples:
       denoise learn faces/
+      denoise learn noisy/ --reference clean/
       denoise learn faces.zip --method ksvd --preset paper -o ksvd.npz
     """
     from denoise.io.atomic import check_writable
     from denoise.learning.atoms import choose_recipe, learn_from_planes
-    from denoise.learning.training_set import training_planes
+    from denoise.learning.finishing import lesson_for, outcome
+    from denoise.learning.learner import told
+    from denoise.learning.training_set import training_pieces
     from denoise.report.pictures import caption
 
+    plain = plain or preset is not None
     with console.checking_usage():
+        noisy = told(noisy, reference, plain)
         recipe = choose_recipe(
             preset,
             method=method,
@@ -51,14 +61,16 @@ def learn(
         )
     check_writable(output, overwrite)
     console.announce_compiling()
-    planes = training_planes(paths)
+    lesson = lesson_for(training_pieces(paths, reference), None, noisy)
+    announce(lesson, guessed=noisy is None)
     with console.progress_bar(recipe.n_iter, "Learning", "iteration") as bar:
-        dictionary = learn_from_planes(planes, recipe, bar.update)
+        dictionary = learn_from_planes(lesson.clean_planes(), recipe, bar.update)
+    if not plain:
+        dictionary = finish(dictionary, lesson, seed)
     dictionary.save(output, overwrite=overwrite)
 
     print(f"{output}: {caption(dictionary)}")
-    images = str(paths[0]) if len(paths) == 1 else "PATH..."
-    tune = shlex.join(["denoise", "tune", images, "--dictionary", str(output), "-o", "tuned.npz"])
+    if not plain:
+        print(f"Beside the built-in dictionary, {outcome(dictionary)}.")
     if output == console.DEFAULT_DICTIONARY:
         console.say("In this folder, `denoise apply` now uses it in place of the built-in one.")
-    console.say(f"It denoises better once it is tuned. Next: {tune}")

@@ -9,6 +9,18 @@ CleanImages = Annotated[
     list[Path],
     typer.Argument(metavar="PATH", help="Clean images: files, folders, zip or tar archives."),
 ]
+OwnImages = Annotated[
+    list[Path],
+    typer.Argument(metavar="PATH", help="Clean or noisy images: files, folders or archives."),
+]
+Noisy = Annotated[
+    bool | None,
+    typer.Option("--noisy/--clean", help="What the images are.  [default: find out]"),
+]
+Reference = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="PATH is noisy, and these are its clean twins."),
+]
 Overwrite = Annotated[
     bool,
     typer.Option("--overwrite", help="Replace an output that exists, even if it is the input."),

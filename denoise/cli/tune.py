@@ -1,17 +1,19 @@
 """`denoise tune`: fit a dictionary to one kind of image."""
 
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from denoise.cli import console, options
-from denoise.errors import DenoiseError
+
+if TYPE_CHECKING:
+    from denoise.dictionary import Dictionary
+    from denoise.learning.lessons import Lesson
 
 
 def tune(
-    paths: options.CleanImages,
+    paths: options.OwnImages,
     dictionary: Annotated[
         str | None,
         typer.Option(
@@ -22,53 +24,66 @@ def tune(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The dictionary to write.")
     ] = console.DEFAULT_DICTIONARY,
+    noisy: options.Noisy = None,
+    reference: options.Reference = None,
     steps: Annotated[
-        int, typer.Option(min=1, metavar="N", help="The default takes some minutes on a CPU.")
-    ] = 2000,
+        int, typer.Option(min=1, metavar="N", help="The default takes a minute or two.")
+    ] = 6000,
     seed: options.Seed = 0,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Fit a dictionary to your clean images. If stopped, the same command resumes.
+    """Train a dictionary's finishing passes for longer. If stopped, the same command resumes.
 
     \b
     Examples:
       denoise tune faces/ --dictionary builtin -o faces.npz
       denoise tune faces/ --dictionary dictionary.npz --steps 20000 -o tuned.npz
     """
-    if not (find_spec("jax") and find_spec("optax")):
-        raise DenoiseError(
-            "Tuning needs JAX and Optax. Install them with: pip install jax optax "
-            '(or pip install ".[tune]" in a clone).'
-        )
     from denoise.io.atomic import check_writable
-    from denoise.learning import held_out, training
-    from denoise.learning.crops import Crops
-    from denoise.learning.training_set import training_planes
+    from denoise.learning.finishing import lesson_for, outcome
+    from denoise.learning.learner import told
+    from denoise.learning.training_set import training_pieces
     from denoise.pipeline.settings import Settings
 
+    with console.checking_usage():
+        noisy = told(noisy, reference)
     check_writable(output, overwrite)
     chosen = console.resolve_dictionary(dictionary)
     console.announce_compiling()
-    planes = training_planes(paths, channels=None if isinstance(chosen, str) else chosen.channels)
-    start = Settings(chosen).dictionary_for(planes[0].shape[2])
-    train, test = held_out.hold_out(planes)
-    before = held_out.score(start, test)
+    pieces = training_pieces(paths, reference, None if isinstance(chosen, str) else chosen.channels)
+    start = Settings(chosen).dictionary_for(pieces[0].pixels.shape[3])
+    lesson = lesson_for(pieces, start, noisy)
+    announce(lesson, guessed=noisy is None)
 
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     console.say(f"Resuming from {checkpoint}." if checkpoint.exists() else f"Tuning {start.name}.")
-    schedule = training.Schedule.default(start, steps, seed)
-    with console.progress_bar(steps, "Tuning", "step") as bar:
-        tuned = training.tune(
-            start, Crops(train), schedule, checkpoint, lambda done: bar.update(done - bar.n)
-        )
+    tuned = finish(start, lesson, seed, steps, checkpoint)
     tuned.save(output, overwrite=overwrite)
     checkpoint.unlink(missing_ok=True)
+    print(f"{output}: {outcome(tuned)}")
 
-    after = held_out.score(tuned, test)
-    print(
-        f"{output}: held-out PSNR at σ = {held_out.SIGMA} went from {before:.2f} to {after:.2f} dB"
-    )
-    if after < before:
-        console.say(
-            f"That is no gain: keep {start.name}, or tune on more images or for more steps."
-        )
+
+def announce(lesson: "Lesson", guessed: bool) -> None:
+    """Say what the images were taken for, and how to overrule a guess."""
+    flag = {"clean": "--noisy", "noisy": "--clean"}.get(lesson.kind)
+    hint = f" If that is wrong, give {flag}." if guessed and flag else ""
+    console.say(f"Learning from {lesson.describe()}.{hint}")
+
+
+def finish(
+    start: "Dictionary",
+    lesson: "Lesson",
+    seed: int,
+    steps: int | None = None,
+    checkpoint: Path | None = None,
+) -> "Dictionary":
+    """Train finishing passes, with a progress bar."""
+    from denoise.learning.finishing import finished
+
+    with console.progress_bar(None, "Training", "step") as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        return finished(start, lesson, seed, steps, checkpoint, advance)

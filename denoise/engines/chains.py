@@ -8,16 +8,19 @@ from denoise.dictionary import Dictionary
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain, Pass
 from denoise.engines.products import Array
+from denoise.engines.similar import MOST_VALUES, Grouping
 from denoise.errors import DenoiseError
 
 Tuning = dict[str, Array]
 
+FIRST = ("main", "camera", "coarse")  # Chains that start from the noisy image.
+GROUPING = "similar"  # The one array that is not a chain's.
 FAST_SHARED = 2  # The fast setting runs this many passes of a chain, and then its shortcut.
 
 
 def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
     """Read the tuning, and check it, since the kernels check nothing."""
-    tuning = dictionary.tuning
+    tuning = {key: array for key, array in dictionary.tuning.items() if key != GROUPING}
     try:
         if "bias0" in tuning:
             tuning = _from_format_1(tuning, dictionary.atoms.shape[1:])
@@ -29,18 +32,35 @@ def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
         for name, chain in chains.items():
             if chain.patch.channels not in (1, dictionary.channels):
                 raise ValueError("a chain has other channels than the atoms")
+            if name in FIRST and (chain.patch.planes, chain.patch.channels) != (
+                1,
+                dictionary.channels,
+            ):
+                raise ValueError("a first chain must take whole planes")
             if chain.patch != chains[name.removesuffix("_fast")].patch:
                 raise ValueError("a shortcut has other patches than its chain")
     except (KeyError, ValueError, TypeError) as error:
-        raise DenoiseError(
-            f"{dictionary.name}: its tuning is damaged. The omp engine needs none."
-        ) from error
+        raise _damaged(dictionary) from error
     return chains
 
 
-def as_tuning(chains: dict[str, Chain]) -> Tuning:
-    """Undo `read_chains`."""
-    return {
+def read_grouping(dictionary: Dictionary) -> Grouping | None:
+    """Read the settings of the step with similar patches, if the dictionary takes that step."""
+    array = dictionary.tuning.get(GROUPING)
+    if array is None:
+        return None
+    if array.shape == (len(Grouping._fields),) and array.dtype.kind == "f":
+        size, stride, ridge, doubt = array.tolist()
+        fits = size in (4, 8) and dictionary.channels * size * size <= MOST_VALUES
+        if fits and stride in range(1, 65) and 0 < ridge < np.inf and 0 < doubt < np.inf:
+            return Grouping(int(size), int(stride), ridge, doubt)
+    raise _damaged(dictionary)
+
+
+def as_tuning(chains: dict[str, Chain], grouping: Grouping | None = None) -> Tuning:
+    """Undo `read_chains` and `read_grouping`."""
+    settings = {GROUPING: np.array(grouping, np.float32)} if grouping else {}
+    return settings | {
         f"{name}.{field}{k}": matrix.reshape(-1, *chain.patch) if field == "analysis" else matrix
         for name, chain in chains.items()
         for k, weights in enumerate(chain.passes)
@@ -52,6 +72,10 @@ def shortened(chains: dict[str, Chain], name: str) -> Chain:
     """Return what the fast setting runs of a chain: all of it, if it has no shortcut."""
     chain, shortcut = chains[name], chains.get(f"{name}_fast")
     return Chain(chain.patch, chain.passes[:FAST_SHARED] + shortcut.passes) if shortcut else chain
+
+
+def _damaged(dictionary: Dictionary) -> DenoiseError:
+    return DenoiseError(f"{dictionary.name}: its tuning is damaged. The omp engine needs none.")
 
 
 def _read_chain(tuning: Tuning, name: str) -> Chain:

@@ -17,10 +17,10 @@ import numpy as np
 from numba.extending import register_jitable
 
 from blotless.compiling import kernel
+from denoise.engines import TUNED_STRIDE
 from denoise.engines.layout import Layout, Patch, layout_for
 from denoise.engines.products import STEP, Array, Starts, multiply
 
-STRIDE = 2  # Between patches, in training and by default.
 SQUASH = np.float32(0.15)  # Strengths level off at 1 / SQUASH, so edges do not swamp the gates.
 AT_ONCE = 2 * STEP  # Patches; so few that all the work stays in the processor's cache.
 ONE, HALF = np.float32(1), np.float32(0.5)
@@ -43,7 +43,7 @@ class Chain(NamedTuple):
     passes: tuple[Pass, ...]
 
 
-def run_chain(chain: Chain, noisy: Array, estimate: Array, stride: int = STRIDE) -> Array:
+def run_chain(chain: Chain, noisy: Array, estimate: Array, stride: int = TUNED_STRIDE) -> Array:
     """Improve the estimate of a (D, H, W, C) block whose noise has deviation 1."""
     if noisy.shape[3] > chain.patch.channels:
         pairs = zip(*(np.split(x, x.shape[3], axis=3) for x in (noisy, estimate)), strict=True)

@@ -20,6 +20,7 @@ from denoise.engines.products import STEP, Array, Starts, multiply
 from denoise.engines.vectors import LANES, load, multiply_add, repeat, store, total
 
 GROUP = STEP  # Patches in a group.
+MOST_VALUES = 2 * STEP  # In a patch.
 WINDOW = STEP  # They are sought in a square of this many places a side.
 N_PROBES = 16  # Pixels of a patch that are compared. More gain under 0.01 dB.
 N_HEATS = 157  # Candidates race in heats, and only winners are ranked. A prime scatters the heats.
@@ -55,7 +56,7 @@ def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
     change, weight = np.zeros_like(x), np.zeros(height * width, np.float32)
     lines = np.add.outer(np.arange(channels) * height, np.arange(size)) * width
     ridge = np.float32(ridge * channels * size * size)
-    rebuild(y, x, groups, lines, ridge, aligned((5, 3 * GROUP * GROUP)), change, weight)
+    rebuild(y, x, groups, lines, ridge, aligned((5, GROUP * (MOST_VALUES + LANES))), change, weight)
     change = change[:-LANES].reshape(channels, height, width)
     change /= doubt + _spread(weight.reshape(height, width), size)
     return estimate + np.moveaxis(change, 0, 2)
@@ -155,7 +156,7 @@ def rebuild(
     size, n_values = lines.shape[1], lines.size * lines.shape[1]
     length = -(-n_values // STEP) * STEP
     x, y, z, x_t, theta = work[0], work[1], work[2], work[3], work[4, : GROUP * GROUP]
-    patches, narrow = np.arange(GROUP) * (length + LANES), np.arange(2 * GROUP) * GROUP
+    patches, narrow = np.arange(GROUP) * (length + LANES), np.arange(MOST_VALUES) * GROUP
     inside = (np.arange(LANES) < size).astype(np.float32)
     x_rows = x[: GROUP * (length + LANES)].reshape(GROUP, -1)
     square, trust = theta.reshape(GROUP, GROUP), np.empty(GROUP, np.float32)

@@ -1,4 +1,4 @@
-"""Learn a dictionary from images: planes on one scale, then patches, then atoms."""
+"""Learn atoms from the patches of images."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +11,8 @@ import numpy as np
 import blotless
 from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
+from denoise.engines.layout import Patch
+from denoise.engines.passes import mean_free
 from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
 from denoise.learning.training_set import Plane, Source, training_planes
@@ -18,6 +20,7 @@ from denoise.learning.training_set import Plane, Source, training_planes
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
 MAX_COHERENCE = 0.99  # Elad and Aharon's limit: useful image atoms can be much alike.
 MAX_PATCH_SIZE = 32  # Time and memory grow with its fourth power and more.
+PATCHES_FOR_A_DEEP_ATOM = 40
 METHODS = {"blotless": "BLOTLESS", "mod": "MOD", "ksvd": "K-SVD", "simco": "regularised SimCO"}
 
 
@@ -65,52 +68,6 @@ def choose_recipe(preset: str | None, **changes: Any) -> Recipe:
     return replace(PRESETS[preset] if preset else Recipe(), **given)
 
 
-def learn(
-    images: Source | Iterable[Source],
-    *,
-    method: str = "blotless",
-    preset: str | None = None,
-    n_atoms: int | None = None,
-    patch_size: int | None = None,
-    sparsity: int | None = None,
-    n_patches: int | None = None,
-    n_iter: int | None = None,
-    seed: int = 0,
-    progress: Callable[[int], object] | None = None,
-) -> Dictionary:
-    """Learn a dictionary from clean images.
-
-    Parameters
-    ----------
-    images : array, path, or an iterable of them
-        A path is a file, a folder or an archive. An array is (..., H, W) grey, or (..., H, W, 3)
-        RGB with an optional alpha. Sizes and depths may be mixed. The dictionary is in colour if
-        most of the pixels are.
-    method : {"blotless", "mod", "ksvd", "simco"}
-        The dictionary update.
-    preset : {None, "paper"}
-        The BLOTLESS paper's values of the next five, with a random start.
-    n_atoms, patch_size, sparsity, n_patches, n_iter : int, optional
-        By default 256 atoms of 8×8 pixels (6×6 in colour), 4 to a patch, 10,000 patches and
-        15 iterations. Time grows in step with the last two.
-    seed : int
-        Fixes the patches and the start.
-    progress : callable, optional
-        Called with 1 after each iteration.
-
-    Examples
-    --------
-    >>> import denoise, skimage.data
-    >>> denoise.learn(skimage.data.brick(), n_atoms=64, n_iter=2).atoms.shape
-    (64, 8, 8, 1)
-    """
-    sizes = {"n_atoms": n_atoms, "patch_size": patch_size, "n_patches": n_patches}
-    recipe = choose_recipe(
-        preset, method=method, sparsity=sparsity, n_iter=n_iter, seed=seed, **sizes
-    )
-    return learn_from_planes(training_planes(images), recipe, progress)
-
-
 def learn_from_planes(
     planes: Sequence[Plane], recipe: Recipe, progress: Callable[[int], object] | None = None
 ) -> Dictionary:
@@ -140,3 +97,21 @@ def learn_from_planes(
     record = asdict(recipe) | {"patch_size": size, "n_patches": len(patches)}
     record = {name: np.asarray(value).item() for name, value in record.items()}  # for JSON
     return Dictionary(atoms, record | {"version": version("blotless")})
+
+
+def deep_atoms(stacks: Sequence[Plane], patch: Patch, count: int, method: str | None) -> Plane:
+    """Learn (count, values) atoms that span planes, from (D, H, W, C) stacks in units of noise."""
+    rng, recipe, patches = np.random.default_rng(0), Recipe(), []
+    for index in rng.integers(len(stacks), size=PATCHES_FOR_A_DEEP_ATOM * count):
+        views = np.lib.stride_tricks.sliding_window_view(stacks[index], patch)
+        patches.append(views[*rng.integers(views.shape[:4])].ravel())
+    varying = mean_free(np.array(patches), patch.channels)
+    varying /= np.maximum(varying.std(axis=1, keepdims=True), 1)  # or the least noisy would rule
+    return blotless.learn(
+        varying,
+        count,
+        recipe.sparsity,
+        method=method if method in METHODS else recipe.method,
+        n_iter=recipe.n_iter,
+        max_coherence=MAX_COHERENCE,
+    ).atoms

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from denoise.engines.passes import STRIDE
+from denoise.engines import TUNED_STRIDE
 from denoise.engines.products import Array
 from denoise.learning.training import Example
 
@@ -54,6 +54,8 @@ class Crops:
         example = self.examples[np.searchsorted(self.bounds, rng.random())]
         shape = example.noisy.shape
         # On the patches' grid, as the passes will find the estimate when they are applied.
-        y, x = (STRIDE * rng.integers((n - self.side) // STRIDE + 1) for n in shape[1:3])
+        y, x = (
+            TUNED_STRIDE * rng.integers((n - self.side) // TUNED_STRIDE + 1) for n in shape[1:3]
+        )
         box, order = np.s_[:, y : y + self.side, x : x + self.side], rng.choice([1, -1])
         return Example(*(np.broadcast_to(block, shape)[box][:, :, ::order] for block in example))

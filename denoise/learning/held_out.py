@@ -1,31 +1,84 @@
-"""Keep some images out of tuning, and score on them."""
+"""Score finishing passes on images that they were not trained on."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from denoise.arrays import apply
-from denoise.dictionary import Dictionary
-from denoise.errors import DenoiseError
-from denoise.learning.crops import Plane
+from denoise.engines.passes import Chain, run_chain
+from denoise.engines.products import Array
+from denoise.learning.examples import ADDED, MARGIN
+from denoise.learning.lessons import Lesson
+from denoise.learning.training import Example
+from denoise.pipeline.scales import trim
 
-SIGMA = 25
-MOST_PIXELS = 2**20  # Enough for a steady score, in a second or two.
-
-
-def hold_out(planes: list[Plane]) -> tuple[list[Plane], list[Plane]]:
-    """Split off the last tenth, so that neighbours in a folder stay together; or a lone image's."""
-    if len(planes) == 1:
-        if len(planes[0]) < 32:
-            raise DenoiseError("The image is too small to tune on. Give a larger one, or several.")
-        planes = np.split(planes[0], [len(planes[0]) * 4 // 5])
-    count = max(1, min(len(planes) // 10, MOST_PIXELS // planes[-1][..., 0].size))
-    return planes[:-count], planes[-count:]
+SIGMA = 25  # Clean images are scored here; the passes must not harm at the others.
+OTHER_SIGMAS, MOST_LOST = (10, 50), 0.02
+PIXELS = 2**19  # Enough for a steady score, in a second.
+# Without a truth, the score rests on the estimate of the noise. So the passes must gain this much,
+# and still gain if the noise's variance is off by these factors.
+LEAST_ESTIMATED_GAIN, DOUBTS = 0.1, (0.85, 1.15)
 
 
-def score(dictionary: Dictionary, planes: list[Plane]) -> float:
-    """Return the PSNR over all the planes' pixels, with the same white noise on every call."""
-    rng = np.random.default_rng(0)
-    errors = [
-        apply(clean + rng.normal(0, SIGMA, clean.shape), dictionary, SIGMA, channel_axis=-1) - clean
-        for clean in planes
+class Verdict(NamedTuple):
+    """PSNR in dB without and with the passes, and whether they are worth keeping."""
+
+    before: float
+    after: float
+    helps: bool
+
+
+def judge(chain: Chain, lesson: Lesson) -> Verdict:
+    """Score on a held-out lesson, with the same noise on every call."""
+    pixels = min(PIXELS, 4 * lesson.n_pixels)
+    made = lesson.examples(pixels, np.random.default_rng(0), SIGMA)
+    if lesson.kind == "noisy":
+        return _judge_blindly(chain, made, _typical_unit(lesson))
+    if lesson.kind == "twins":
+        before, after = _psnrs(chain, made, _typical_unit(lesson))
+        return Verdict(before, after, after > before)
+    before, after = _psnrs(chain, made, SIGMA)
+    others = [
+        _psnrs(chain, lesson.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
+        for sigma in OTHER_SIGMAS
     ]
-    return float(10 * np.log10(255**2 / np.mean(np.concatenate(errors, axis=None) ** 2)))
+    return Verdict(before, after, after > before and all(b > a - MOST_LOST for a, b in others))
+
+
+def _psnrs(chain: Chain, made: Sequence[Sequence[Example]], unit: float) -> tuple[float, float]:
+    errors = [[np.mean((x - one.target) ** 2) for x in _results(chain, one)] for (one,) in made]
+    before, after = _decibels(np.array(errors), unit).mean(axis=0)
+    return float(before), float(after)
+
+
+def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float) -> Verdict:
+    """The error is the distance from the noisy picture, less its noise, plus twice what leaked."""
+    distance, leaked, noise = np.zeros(2), np.zeros(2), 0.0
+    for first, second in made:
+        y, fresh = (first.target + second.target) / 2, (second.target - first.target) * ADDED / 2
+        plus, minus = (np.array(_results(chain, example)) for example in (first, second))
+        distance += [np.mean((a - y) ** 2 + (b - y) ** 2) / 2 for a, b in zip(plus, minus, strict=True)]
+        leaked += [np.mean(fresh * change) / (2 * ADDED) for change in plus - minus]
+        noise += float(np.mean(fresh**2))
+    gains = [-np.diff(distance + 2 * doubt * leaked)[0] for doubt in DOUBTS]
+    # No error is less than what leaks, whatever a poor estimate of the noise makes it seem.
+    error = max(distance[0] - noise + 2 * leaked[0], leaked[0] / 2)
+    errors = np.array([error, max(error - np.mean(gains), error / 4)]) / len(made)
+    before, after = map(float, _decibels(errors, unit * np.hypot(1, ADDED)))
+    return Verdict(before, after, bool(after - before > LEAST_ESTIMATED_GAIN and min(gains) > 0))
+
+
+def _results(chain: Chain, example: Example) -> tuple[Array, Array]:
+    margins = [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)]
+    noisy, estimate = (np.pad(block, margins, "symmetric") for block in example[:2])
+    return example.estimate, trim(run_chain(chain, noisy, estimate), MARGIN)
+
+
+def _typical_unit(lesson: Lesson) -> float:
+    """Return what 1 in an example is on the 0–255 scale."""
+    units = [each.noise.sigma * np.sqrt(np.mean(each.levels[0] ** 2)) for each in lesson.plans]
+    return float(np.exp(np.mean(np.log(units))))
+
+
+def _decibels(errors: Array, unit: float) -> Array:
+    return 10 * np.log10((255 / unit) ** 2 / np.maximum(errors, 1e-12))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from blotless.blas import single_threaded_blas
+from denoise.engines import TUNED_STRIDE
 from denoise.engines.chains import FAST_SHARED
 from denoise.engines.layout import Layout, layout_for
-from denoise.engines.passes import STRIDE, Chain, Pass
+from denoise.engines.passes import Chain, Pass
 from denoise.engines.products import Array
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
@@ -88,7 +89,7 @@ class Trainer:
 
     def _add_gradient(self, example: Example, share: float, totals: list[Pass]) -> None:
         passes, shape = self.chain.passes, example.noisy.shape
-        layout = layout_for(shape, self.chain.patch, STRIDE)
+        layout = layout_for(shape, self.chain.patch, TUNED_STRIDE)
         tapes = self._tapes_for(layout)
         y, x, target = map(layout.flatten, example[:3])
         slope = layout.flatten(np.broadcast_to(2 * share * example.weight, shape), "constant")

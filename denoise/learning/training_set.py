@@ -3,38 +3,62 @@
 import heapq
 import os
 from collections.abc import Iterable, Iterator
-from typing import Any
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
+from denoise.io import Image, read_all
+from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
-from denoise.pipeline.blocks import planes_of
+from denoise.pipeline.blocks import Group, groups, slabs
 from denoise.pipeline.gaps import filled
+from denoise.pipeline.schedule import schedule
+from denoise.pipeline.settings import Settings
+from denoise.pipeline.values import to_values
 
 Plane = NDArray[np.float32]
 Source = NDArray[Any] | str | os.PathLike[str]
+Sources = Source | Iterable[Source]
 
 MAX_VALUES = 2**25  # 128 MB of float32: thousands of times the patches that learning draws
-PIECE = 768  # Larger planes are cut up, so that a part of each can be kept.
+PIECE, DEEP_PIECE = 768, 192  # Larger planes are cut up, so that a part of each can be kept.
+LEAST_LIKENESS = 0.1  # Twins correlate far more than this, however noisy one is.
 
 
-def training_planes(
-    images: Source | Iterable[Source], *, channels: int | None = None
-) -> list[Plane]:
-    """Turn arrays or paths into finite float32 (H, W, C) planes, grey or RGB, on a 0–255 scale.
+class Piece(NamedTuple):
+    """Finite (D, H, W, C) pixels on a 0–255 scale. Its planes are neighbours that help each other."""
 
-    C is `channels`, or else 3 if most of the pixels are in colour. Large images come back in
-    pieces, and of a large collection a fixed random choice of pieces is kept.
+    pixels: Plane
+    twin: Plane | None = None  # The same without noise, if that is known.
+
+
+def training_pieces(
+    images: Sources, reference: Sources | None = None, channels: int | None = None
+) -> list[Piece]:
+    """Turn arrays or paths, and perhaps their clean twins, into grey or RGB pieces.
+
+    C is `channels`, or else 3 if most of the pixels are in colour. Of a large collection a fixed
+    random choice of pieces is kept.
     """
-    pieces = _bounded(piece for plane in _planes(images) for piece in _pieces(plane))
+    pieces = _bounded(piece for stack in _stacks(images, reference) for piece in _pieces(stack))
     if not pieces:
         raise DenoiseError("There are no images to learn from.")
     if channels is None:
-        areas = {c: sum(p[..., 0].size for p in pieces if p.shape[2] == c) for c in (1, 3)}
-        channels = 3 if areas[3] >= areas[1] else 1
-    return [with_channels(piece, channels) for piece in pieces]
+        colour = sum(p.pixels.size // 3 for p in pieces if p.pixels.shape[3] == 3)
+        channels = 3 if colour >= sum(p.pixels.size for p in pieces if p.pixels.shape[3] == 1) else 1
+    return [
+        Piece(with_channels(pixels, channels), None if twin is None else with_channels(twin, channels))
+        for pixels, twin in pieces
+    ]
+
+
+def training_planes(images: Sources, *, channels: int | None = None) -> list[Plane]:
+    """Return the (H, W, C) planes of `training_pieces`."""
+    return [plane for piece in training_pieces(images, None, channels) for plane in piece.pixels]
 
 
 def full_scale(pixels: NDArray[Any]) -> float:
@@ -51,48 +75,87 @@ def full_scale(pixels: NDArray[Any]) -> float:
 
 
 def with_channels(plane: Plane, channels: int) -> Plane:
-    """Turn a plane grey (1) or RGB (3)."""
-    if plane.shape[2] == channels:
+    """Turn planes grey (1) or RGB (3)."""
+    if plane.shape[-1] == channels:
         return plane
-    return plane.mean(axis=2, keepdims=True) if channels == 1 else plane.repeat(3, axis=2)
+    return plane.mean(axis=-1, keepdims=True) if channels == 1 else plane.repeat(3, axis=-1)
 
 
-def _planes(images: Source | Iterable[Source]) -> Iterator[NDArray[Any]]:
+def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.float64]]:
+    """Yield (1 or 2, D, H, W, C) values, 0–255 or NaN: some planes, and perhaps their twins."""
+    for pair in _pairs(images, reference):
+        axis = schedule(pair[0], Settings()).axis if pair[0].name and pair[0].n_pages > 1 else None
+        for alike in zip(*map(groups, pair), strict=True):
+            for blocks in zip(*(slabs(_along(group, alike[0], axis)) for group in alike), strict=True):
+                stored = [
+                    np.ma.stack([image.masked_page(n)[..., block.group.samples] for n in block.pages])
+                    for image, block in zip(pair, blocks, strict=True)
+                ]
+                values = np.stack([to_values(s, i.nodata) for s, i in zip(stored, pair, strict=True)])
+                if values.size:
+                    _check_likeness(values, pair[0].name or "An array")
+                    valid = np.ma.getdata(stored[-1])[np.isfinite(values[-1])]
+                    yield values * (255 / full_scale(valid))
+
+
+def _along(group: Group, first: Group, axis: int | None) -> Group:
+    return Group(group.pages.reshape(first.pages.shape), group.samples, group.height, group.width).along(axis)
+
+
+def _pairs(images: Sources, reference: Sources | None) -> Iterator[tuple[Image, ...]]:
+    """Twins are found by name in a folder, and otherwise come in the same order."""
+    if reference is None:
+        yield from zip(_images(images))
+    elif isinstance(reference, str | os.PathLike):
+        twins = Twins(Path(reference))
+        yield from ((image, twins.of(image)) for image in _images(images))
+    else:
+        for image, twin in zip_longest(_images(images), _images(reference)):
+            if image is None or twin is None or image.pixels.shape != twin.pixels.shape:
+                raise DenoiseError("reference must hold a clean twin of each image, of its shape.")
+            yield image, twin
+
+
+def _images(images: Sources) -> Iterator[Image]:
     for source in [images] if isinstance(images, np.ndarray | str | os.PathLike) else images:
         if isinstance(source, str | os.PathLike):
-            from denoise.io import read_all
-
-            for image in read_all(source):
-                yield from (np.asarray(plane) for group in planes_of(image) for plane in group)
+            yield from read_all(source)
             continue
-        array = np.asarray(source)
+        array = np.asanyarray(source)
         if array.ndim < 2 or array.dtype.kind not in "biuf":
             raise DenoiseError(f"An array of {array.dtype} and shape {array.shape} is no image.")
         has_channels = array.ndim > 2 and array.shape[-1] in (1, 3, 4)
         array = array[..., :3] if has_channels else array[..., None]
-        yield from (array[index] for index in np.ndindex(array.shape[:-3]))
+        if array.size:
+            mask = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+            yield Image(np.ma.getdata(array), "Q" * (array.ndim - 3) + "YXS", mask=mask)
 
 
-def _pieces(plane: NDArray[Any]) -> Iterator[Plane]:
-    if plane.size == 0:
-        return
-    gain = 255 / full_scale(plane)
-    if is_grey(plane):
-        plane = plane[..., :1]
-    for strip in np.array_split(plane, -(-plane.shape[0] // PIECE)):
-        for piece in np.array_split(strip, -(-plane.shape[1] // PIECE), axis=1):
-            if np.isfinite(piece).all(axis=2).any():
-                yield (filled(piece.astype(np.float64)) * gain).astype(np.float32)
+def _check_likeness(values: NDArray[np.float64], name: str) -> None:
+    known = values[:, np.isfinite(values).all(axis=0)] if len(values) == 2 else None
+    if known is not None and known.size and known[1].std() > 2 * abs(np.diff(known[1])).mean():
+        if not known[0].std() or np.corrcoef(known)[0, 1] < LEAST_LIKENESS:
+            raise DenoiseError(f"{name}: its twin in the reference shows another picture.")
 
 
-def _bounded(pieces: Iterable[Plane]) -> list[Plane]:
+def _pieces(stack: NDArray[np.float64]) -> Iterator[Piece]:
+    if is_grey(stack.reshape(-1, *stack.shape[-2:])):
+        stack = stack[..., :1]
+    side = PIECE if stack.shape[1] == 1 else DEEP_PIECE
+    for strip in np.array_split(stack, -(-stack.shape[2] // side), axis=2):
+        for piece in np.array_split(strip, -(-stack.shape[3] // side), axis=3):
+            if np.isfinite(piece).all(axis=4).any(axis=(2, 3)).all():
+                yield Piece(*(filled(planes).astype(np.float32) for planes in piece))
+
+
+def _bounded(pieces: Iterable[Piece]) -> list[Piece]:
     """Keep a uniform sample of at most MAX_VALUES values, in the order given."""
     rng = np.random.default_rng(0)
-    kept: list[tuple[float, int, Plane]] = []
+    kept: list[tuple[float, int, Piece]] = []
     values = 0
     for index, piece in enumerate(pieces):
         heapq.heappush(kept, (rng.random(), index, piece))
-        values += piece.size
+        values += piece.pixels.size
         while values > MAX_VALUES:
-            values -= heapq.heappop(kept)[2].size
+            values -= heapq.heappop(kept)[2].pixels.size
     return [piece for _, _, piece in sorted(kept, key=lambda entry: entry[1])]

@@ -74,7 +74,7 @@ def plan(planes: Sequence[Any], settings: Settings) -> Plan:
         dictionary = adapt(dictionary, noisy)
     span = value_range(windows)
     contrast = span / noise.sigma if noise.sigma else 0.0
-    engine = settings.engine_for(dictionary, channels, contrast)
+    engine = settings.engine_for(dictionary, channels, contrast, correlated=len(levels) > 1)
     if len(levels) > 1:
         levels *= engine.on_scales
     notes = []

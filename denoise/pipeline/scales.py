@@ -6,6 +6,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.engines import Engine
+
 Pixels = NDArray[np.float32]
 
 _OFFSETS = (np.arange(12) - 5.5) / 2
@@ -53,20 +55,23 @@ def trim(image: NDArray, margin: int) -> NDArray:
     return image[..., margin : height - margin, margin : width - margin, :]
 
 
-def denoise_scales(
-    image: Pixels, levels: Pixels, engine: Callable[[Pixels], Pixels], margin: int
-) -> Pixels:
+def denoise_scales(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
     """Denoise from coarse to fine, each scale and channel at its own row of `levels`.
 
     The image comes with `margin` pixels to spare at the coarsest scale, and goes back with
     `margin` at the finest.
     """
+    return engine(finest_scale(image, levels, engine, margin)) * levels[0]
+
+
+def finest_scale(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
+    """Return what the engine is given last: the image, its smaller scales clean, in noise units."""
     spare = margin * (2 ** (len(levels) - 1) - 1)
     fine = trim(image, spare)
     if len(levels) > 1:
         coarse = halve(image)
-        change = denoise_scales(coarse, levels[1:], engine, margin) - trim(
+        change = denoise_scales(coarse, levels[1:], engine.coarse, margin) - trim(
             coarse, (spare - margin) // 2
         )
         fine = fine + trim(double(change), margin)
-    return engine(fine / levels[0]) * levels[0]
+    return fine / levels[0]

@@ -56,10 +56,19 @@ class Settings:
         if self.stride:
             self.engine_for(self.dictionary_for(1), 1, 0.0)  # Refuses too long a stride.
 
-    def engine_for(self, dictionary: Dictionary, channels: int, contrast: float) -> Engine:
+    def engine_for(
+        self,
+        dictionary: Dictionary,
+        channels: int,
+        contrast: float,
+        depth: int = 1,
+        correlated: bool = False,
+    ) -> Engine:
         """Make the engine; the arguments are those of `choose_engine`."""
         name = "omp" if self.adapt else self.engine
-        return choose_engine(dictionary, name, channels, self.stride, self.fast, contrast)
+        return choose_engine(
+            dictionary, name, channels, self.stride, self.fast, contrast, depth, correlated
+        )
 
     def dictionary_for(self, channels: int) -> Dictionary:
         """Return the dictionary; a name stands for a grey one and a colour one."""

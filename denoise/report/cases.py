@@ -14,6 +14,7 @@ from denoise.errors import DenoiseError
 from denoise.io import Image, read, read_all
 from denoise.io.sources import find
 from denoise.learning.training_set import full_scale
+from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import planes_of
 from denoise.pipeline.gaps import filled
@@ -42,10 +43,10 @@ class Case:
 
 def read_cases(paths: Sequence[Path], reference: Path | None = None) -> Iterator[Case]:
     """Read every plane of every image. With a `reference`, `paths` are its noisy twins."""
-    twins = {source.name: source.path for source in find(reference)} if reference else {}
+    twins = Twins(reference) if reference else None
     for file, image in _read_distinctly(paths):
         planes = _planes(image)
-        twin = _read_twin(image, twins, reference) if reference else image
+        twin = twins.of(image) if twins else image
         peak = full_scale(twin.pixels)
         for index, (plane, clean) in enumerate(zip(planes, _planes(twin), strict=True)):
             name = file if len(planes) == 1 else f"{file}, plane {index + 1}"
@@ -87,19 +88,3 @@ def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
 
 def _planes(image: Image) -> list[NDArray[Any]]:
     return [plane for group in planes_of(image) for plane in group]
-
-
-def _read_twin(noisy: Image, twins: dict[str, Path], reference: Path) -> Image:
-    stem = PurePosixPath(noisy.name).with_suffix("")
-    path = reference if reference.is_file() else twins.get(noisy.name)
-    path = path or next((twins[n] for n in twins if PurePosixPath(n).with_suffix("") == stem), None)
-    if path is None:
-        raise DenoiseError(f"{noisy.name}: there is no image of that name in {reference}.")
-    clean = read(path)
-    if [plane.shape for plane in _planes(noisy)] != [plane.shape for plane in _planes(clean)]:
-        shapes = f"{noisy.pixels.shape}, but {path} has {clean.pixels.shape}"
-        raise DenoiseError(f"{noisy.name}: has shape {shapes}.")
-    if noisy.limits and clean.limits and noisy.limits != clean.limits:
-        ranges = f"up to {noisy.limits[1]}, but {path} up to {clean.limits[1]}"
-        raise DenoiseError(f"{noisy.name}: holds values {ranges}. Save both alike.")
-    return clean

@@ -73,7 +73,9 @@ def clip(shape: Shape, sigma: float, rng: np.random.Generator) -> np.ndarray:
     """Return a stack of any kind. Some bleach or flicker, and in some, spots flash."""
     stack = rng.choice(list(KINDS), p=list(KINDS.values()))(shape, rng)
     if rng.random() < 0.2:
-        drift = rng.normal(0, 0.04) * np.arange(shape[0]) + rng.normal(0, 0.03 * rng.random(), shape[0])
+        drift = rng.normal(0, 0.04) * np.arange(shape[0]) + rng.normal(
+            0, 0.03 * rng.random(), shape[0]
+        )
         stack = stack * np.exp(drift - drift.max())[:, None, None, None]
     if rng.random() < 0.3:
         y, x = np.indices(shape[1:])
@@ -111,5 +113,7 @@ def _moving(picture: np.ndarray, path: np.ndarray) -> np.ndarray:
     where = path + len(picture) // 2
     planes = np.moveaxis(picture, -1, 0)
     # Interpolating a picture enlarged by cubics blurs little, and is faster than cubics throughout.
-    larger = (np.asarray(Image.fromarray(p).resize([3 * len(p)] * 2, Image.BICUBIC)) for p in planes)
+    larger = (
+        np.asarray(Image.fromarray(p).resize([3 * len(p)] * 2, Image.BICUBIC)) for p in planes
+    )
     return np.stack([map_coordinates(p, 3 * where + 1, order=1, mode="mirror") for p in larger], -1)

@@ -8,7 +8,7 @@ from building.pictures import LUMA
 from denoise.colour import to_opponent
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain, mean_free, run_chain
-from denoise.learning.atoms import MAX_COHERENCE
+from denoise.learning.atoms import deep_atoms
 from denoise.learning.crops import draw_sigma, in_decibels
 from denoise.learning.start import threshold_passes
 from denoise.learning.training import Example
@@ -39,12 +39,5 @@ def stack_examples(
 
 def first_weights(examples: list[Example], patch: Patch, n_passes: int, width: int) -> Chain:
     """Learn atoms with BLOTLESS from the clean stacks, and make passes of them."""
-    rng, patches = np.random.default_rng(0), []
-    for index in rng.integers(len(examples), size=12_000):
-        clean = examples[index].target
-        windows = np.lib.stride_tricks.sliding_window_view(clean, patch)
-        patches.append(windows[*rng.integers(windows.shape[:4])].ravel())
-    varying = mean_free(np.array(patches), 1)
-    varying /= np.maximum(varying.std(axis=1, keepdims=True), 1)  # or the least noisy would rule
-    result = blotless.learn(varying, 2 * width, 6, n_iter=12, max_coherence=MAX_COHERENCE)
-    return threshold_passes(result.atoms, patch, n_passes, width, following=True)
+    atoms = deep_atoms([example.target for example in examples], patch, 2 * width, "blotless")
+    return threshold_passes(atoms, patch, n_passes, width, following=True)

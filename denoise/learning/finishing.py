@@ -1,0 +1,111 @@
+"""Finishing passes: a dictionary's atoms become a few passes after the built-in ones."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from blotless.blas import single_threaded_blas
+from denoise.dictionary import Dictionary
+from denoise.engines.chains import as_tuning, read_chains, read_grouping
+from denoise.engines.layout import Patch
+from denoise.engines.passes import Chain
+from denoise.learning.atoms import deep_atoms
+from denoise.learning.crops import Crops
+from denoise.learning.held_out import judge
+from denoise.learning.lessons import Lesson, lesson_from
+from denoise.learning.start import threshold_passes
+from denoise.learning.training import Example, Schedule, Trainer, train
+from denoise.learning.training_set import Piece
+
+Progress = Callable[[int, int], object]  # Is told the steps that are done, and of how many.
+
+N_PASSES, WIDTHS = 3, {1: 96, 3: 112}  # Atoms in a pass, by channels.
+STEPS, RATES = 1400, {"clean": 4e-3, "twins": 2e-3, "noisy": 1.5e-3}
+PIXELS_FOR_A_STEP = 128  # Fewer pixels get fewer steps, which would only learn them by heart.
+EXAMPLE_PIXELS, MOST_EXAMPLE_PIXELS = 2000, 2**24  # Made for each step, and in all.
+CROPS = 3  # In a step.
+DEEP_PATCHES = {1: Patch(3, 6, 6, 1), 3: Patch(2, 4, 4, 3)}  # For stacks, by channels.
+DEEP_SIDE = 28
+LARGEST_PATCH = 16  # A side. The optimiser's time grows with its sixth power.
+
+
+def lesson_for(pieces: Sequence[Piece], start: Dictionary | None, noisy: bool | None) -> Lesson:
+    """New passes follow those of `start` or the built-in's, in place of any with their purpose."""
+    channels = pieces[0].pixels.shape[3]
+    base = start if start and start.is_tuned else Dictionary.builtin(channels)
+    chains = {name: c for name, c in read_chains(base).items() if not name.startswith("finish")}
+    return lesson_from(pieces, replace(base, tuning=as_tuning(chains, read_grouping(base))), noisy)
+
+
+@single_threaded_blas()
+def finished(
+    start: Dictionary,
+    lesson: Lesson,
+    seed: int,
+    steps: int | None = None,
+    checkpoint: Path | None = None,
+    progress: Progress | None = None,
+) -> Dictionary:
+    """Return `start` with all the passes that it needs, and new ones if held-out images gain.
+
+    The last entry of the recipe's "finishing" says what was found.
+    """
+    name = lesson.situation.finish
+    chains = read_chains(lesson.base) | (read_chains(start) if start.is_tuned else {})
+    record: dict[str, Any] = {"from": lesson.describe(), "kind": lesson.kind, "kept": False}
+    if start.patch_size <= LARGEST_PATCH and (parts := lesson.split()):
+        steps = steps or min(STEPS, max(1, parts[0].n_pixels // PIXELS_FOR_A_STEP))
+        schedule = Schedule(steps, RATES[lesson.kind], seed)
+        chain = _trained(start, chains.get(name), parts[0], schedule, checkpoint, progress)
+        before, after, helps = judge(chain, parts[1])
+        if name in chains:  # They must beat the passes that they replace, too.
+            _, earlier, _ = judge(chains[name], parts[1])
+            before, helps = earlier, helps and after > earlier
+        chains |= {name: chain} if helps else {}
+        record |= {"steps": steps, "seed": seed, "before": round(before, 2), "after": round(after, 2)}
+        record["kept"] = helps
+    if record["kept"] and not any(name.startswith("finish_volume") for name in chains):
+        # It was made for single planes, and would be passed over if stacks went their own way.
+        chains = {name: chain for name, chain in chains.items() if not name.startswith(("volume", "pair"))}
+    history = [*start.recipe.get("finishing", []), record | {"version": version("blotless")}]
+    tuning = as_tuning(chains, read_grouping(lesson.base))
+    return Dictionary(start.atoms, start.recipe | {"finishing": history}, tuning)
+
+
+def _trained(
+    start: Dictionary,
+    earlier: Chain | None,
+    lesson: Lesson,
+    schedule: Schedule,
+    checkpoint: Path | None,
+    progress: Progress | None,
+) -> Chain:
+    pixels = min(EXAMPLE_PIXELS * schedule.steps, MOST_EXAMPLE_PIXELS)
+    examples = lesson.training_examples(pixels, np.random.default_rng(schedule.seed))
+    crops = Crops(examples, CROPS) if lesson.situation.depth == 1 else Crops(examples, 2, DEEP_SIDE)
+    trainer = Trainer(earlier or _untrained(start, lesson, examples))
+    report = (lambda done: progress(done, schedule.steps)) if progress else None
+    return train(trainer, crops, schedule, checkpoint, report)
+
+
+def _untrained(start: Dictionary, lesson: Lesson, examples: Sequence[Example]) -> Chain:
+    atoms, patch = start.atoms, Patch(1, *start.atoms.shape[1:])
+    if lesson.situation.depth > 1:
+        patch = DEEP_PATCHES[start.channels]
+        stacks = [example.estimate for example in examples]
+        atoms = deep_atoms(stacks, patch, WIDTHS[start.channels], start.recipe.get("method"))
+    return threshold_passes(atoms, patch, N_PASSES, WIDTHS[start.channels], following=True)
+
+
+def outcome(dictionary: Dictionary) -> str:
+    """Say what the last run of `finished` found."""
+    record = dictionary.recipe["finishing"][-1]
+    if "steps" not in record:
+        return "no finishing passes were trained: the images are too small, or the atoms too large"
+    score = {"clean": "PSNR at σ = 25", "twins": "PSNR", "noisy": "PSNR, as estimated,"}
+    words = f"held-out {score[record['kind']]} went from {record['before']:.2f} to {record['after']:.2f} dB"
+    return words if record["kept"] else f"{words}: no sure gain, so the new passes are left out"

@@ -1,0 +1,78 @@
+"""`denoise.learn`: atoms from the images, and then finishing passes from the atoms."""
+
+from collections.abc import Callable
+
+from denoise.dictionary import Dictionary
+from denoise.errors import DenoiseError
+from denoise.learning.atoms import choose_recipe, learn_from_planes
+from denoise.learning.finishing import finished, lesson_for
+from denoise.learning.training_set import Sources, training_pieces
+
+
+def learn(
+    images: Sources,
+    *,
+    method: str = "blotless",
+    preset: str | None = None,
+    n_atoms: int | None = None,
+    patch_size: int | None = None,
+    sparsity: int | None = None,
+    n_patches: int | None = None,
+    n_iter: int | None = None,
+    seed: int = 0,
+    progress: Callable[[int], object] | None = None,
+    plain: bool = False,
+    noisy: bool | None = None,
+    reference: Sources | None = None,
+) -> Dictionary:
+    """Learn a dictionary from your own images, clean or noisy.
+
+    Its atoms become a few passes after the built-in ones, which are kept if held-out images gain
+    by them. `recipe["finishing"]` has the figures.
+
+    Parameters
+    ----------
+    images : array, path, or an iterable of them
+        A path is a file, a folder or an archive. An array is (..., H, W) grey, or (..., H, W, 3)
+        RGB with an optional alpha. Sizes and depths may be mixed. The dictionary is in colour if
+        most of the pixels are. Only files are taken as stacks.
+    method : {"blotless", "mod", "ksvd", "simco"}
+        The dictionary update.
+    preset : {None, "paper"}
+        The BLOTLESS paper's values of the next five, with a random start. It implies `plain`.
+    n_atoms, patch_size, sparsity, n_patches, n_iter : int, optional
+        By default 256 atoms of 8×8 pixels (6×6 in colour), 4 to a patch, 10,000 patches and
+        15 iterations. The atoms' time grows in step with the last two.
+    seed : int
+        Fixes the patches, the start and the training.
+    progress : callable, optional
+        Called with 1 after each iteration on the atoms.
+    plain : bool
+        Learn atoms only, for OMP.
+    noisy : bool, optional
+        Whether the images are noisy. By default their noise is estimated, unless `plain`.
+    reference : array, path, or an iterable of them, optional
+        The images' clean twins: in a folder by name, otherwise in the same order.
+
+    Examples
+    --------
+    >>> import denoise, skimage.data
+    >>> denoise.learn(skimage.data.brick(), n_atoms=64, n_iter=2, plain=True).atoms.shape
+    (64, 8, 8, 1)
+    """
+    sizes = {"n_atoms": n_atoms, "patch_size": patch_size, "n_patches": n_patches}
+    recipe = choose_recipe(
+        preset, method=method, sparsity=sparsity, n_iter=n_iter, seed=seed, **sizes
+    )
+    plain = plain or preset is not None
+    noisy = told(noisy, reference, plain)
+    lesson = lesson_for(training_pieces(images, reference), None, noisy)
+    atoms = learn_from_planes(lesson.clean_planes(), recipe, progress)
+    return atoms if plain else finished(atoms, lesson, recipe.seed)
+
+
+def told(noisy: bool | None, reference: object, plain: bool = False) -> bool | None:
+    """Return what the caller's choices say of whether the images are noisy."""
+    if reference is not None and noisy is False:
+        raise DenoiseError("Images with a reference are noisy, so they cannot be called clean.")
+    return bool(noisy) if plain else noisy

@@ -1,0 +1,43 @@
+"""Find the clean twin of a noisy image."""
+
+from pathlib import Path, PurePosixPath
+
+from denoise.errors import DenoiseError
+from denoise.io import Image, read
+from denoise.io.sources import find
+from denoise.pipeline.blocks import groups
+
+
+class Twins:
+    """The clean images in a folder, by name, whatever their suffix; or one clean file."""
+
+    def __init__(self, reference: Path) -> None:
+        self.reference = reference
+        self.paths = {source.name: source.path for source in find(reference)}
+        self.stems = {_stem(name): path for name, path in reversed(self.paths.items())}
+
+    def of(self, noisy: Image) -> Image:
+        """Read an image's twin, and check that the two are alike."""
+        path = self.paths.get(noisy.name) or self.stems.get(_stem(noisy.name))
+        path = self.reference if self.reference.is_file() else path
+        if path is None:
+            raise DenoiseError(f"{noisy.name}: there is no image of that name in {self.reference}.")
+        clean = read(path)
+        if _shapes(noisy) != _shapes(clean):
+            shapes = f"{noisy.pixels.shape}, but {path} has {clean.pixels.shape}"
+            raise DenoiseError(f"{noisy.name}: has shape {shapes}.")
+        if noisy.limits and clean.limits and noisy.limits != clean.limits:
+            ranges = f"up to {noisy.limits[1]}, but {path} up to {clean.limits[1]}"
+            raise DenoiseError(f"{noisy.name}: holds values {ranges}. Save both alike.")
+        return clean
+
+
+def _stem(name: str) -> PurePosixPath:
+    return PurePosixPath(name).with_suffix("")
+
+
+def _shapes(image: Image) -> list[tuple[int, ...]]:
+    return [
+        (group.pages.size, group.height, group.width, group.samples.stop - group.samples.start)
+        for group in groups(image)
+    ]
