@@ -1,6 +1,8 @@
 """The Dictionary, and its file: an .npz with no pickle in it. See docs/dictionaries.md."""
 
+import io
 import json
+import math
 import zipfile
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -16,8 +18,9 @@ from denoise.io.atomic import atomic_write
 
 FORMAT_VERSION = 2
 BUILTIN_FILES = {1: "grey.npz", 3: "colour.npz"}
-# Both limits are over twenty times what the built-in dictionaries need.
+# The limits are over twenty times what the built-in dictionaries need.
 MAX_MEMBERS = 4096
+MAX_ATOMS = 2**14  # OMP holds every pair's product: a gigabyte for so many.
 MAX_UNPACKED_BYTES = 256 * 2**20
 
 
@@ -136,6 +139,8 @@ def _read(file: IO[bytes]) -> Dictionary:
         raise DenoiseError("not a dictionary file. Make one with `denoise learn`.")
     if version > FORMAT_VERSION:
         raise DenoiseError(f"a newer release wrote it (format {version}). Upgrade to open it.")
+    if arrays.get("atoms", version).shape[:1] > (MAX_ATOMS,):
+        raise DenoiseError(f"too large for a dictionary: the limit is {MAX_ATOMS} atoms.")
     tuning = {
         key.removeprefix("tuning."): value
         for key, value in arrays.items()
@@ -156,13 +161,27 @@ def _unpack(file: IO[bytes]) -> dict[str, NDArray[Any]]:
                     f"too large for a dictionary: the limits are {MAX_MEMBERS} arrays and "
                     f"{MAX_UNPACKED_BYTES // 2**20} MB unpacked."
                 )
-            return {
-                member.filename.removesuffix(".npy"): np.lib.format.read_array(archive.open(member))
-                for member in members
-            }
+            return {m.filename.removesuffix(".npy"): _read_member(archive, m) for m in members}
     except DenoiseError:
         raise
     except Exception as error:  # zipfile, zlib and NumPy raise a dozen kinds between them.
         if "allow_pickle" in str(error):
             raise DenoiseError("it holds pickled objects, which could run code.") from error
         raise DenoiseError("not a dictionary file, or a damaged one.") from error
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+    """Read an array, trusting neither the size that the archive declares nor its own header."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("zipfile unpacks other compressions without a bound")
+    with archive.open(member) as packed:
+        file = io.BytesIO(packed.read(member.file_size))
+    npy = np.lib.format
+    first_version = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(
+        file
+    )
+    if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > member.file_size:
+        raise ValueError("the header declares more than there is")
+    file.seek(0)
+    return npy.read_array(file)

@@ -35,7 +35,7 @@ class Engine:
     denoise_coarse: Callable[[Tile], Tile] | None = None  # For smaller scales, if it differs.
 
     def __call__(self, tile: Tile) -> Tile:
-        """Denoise a (..., H, W, C) tile, whether or not C is the dictionary's number of channels."""
+        """Denoise a (..., H, W, C) tile, even if the dictionary has other channels."""
         *planes, height, width, channels = tile.shape
         if channels > self.channels:
             return np.concatenate([self(tile[..., c : c + 1]) for c in range(channels)], axis=-1)

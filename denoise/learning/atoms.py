@@ -1,7 +1,7 @@
 """Learn atoms from the patches of images."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -10,12 +10,12 @@ import numpy as np
 
 import blotless
 from denoise.colour import to_opponent
-from denoise.dictionary import Dictionary
+from denoise.dictionary import MAX_ATOMS, Dictionary
 from denoise.engines.layout import Patch
 from denoise.engines.passes import mean_free
 from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
-from denoise.learning.training_set import Plane, Source, training_planes
+from denoise.learning.training_set import Plane
 
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
 MAX_COHERENCE = 0.99  # Elad and Aharon's limit: useful image atoms can be much alike.
@@ -42,7 +42,7 @@ class Recipe:
             raise DenoiseError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
         size = PATCH_SIZES[1] if self.patch_size is None else self.patch_size
         _check_range("the patch size", size, 2, MAX_PATCH_SIZE)
-        _check_range("the number of atoms", self.n_atoms, 1)
+        _check_range("the number of atoms", self.n_atoms, 1, MAX_ATOMS)
         _check_range("sparsity", self.sparsity, 1, min(self.n_atoms, size * size - 1))
         _check_range("the number of patches", self.n_patches, self.n_atoms)
         _check_range("the number of iterations", self.n_iter, 1)

@@ -76,7 +76,9 @@ def from_noisy(way: Way, noisy: Array, rng: np.random.Generator) -> list[Example
     """
     y = way.stabilised(noisy)
     fresh, levels = _noise_like(way, y, rng), way.levels * np.float32(np.hypot(1, ADDED))
-    pair = [run_to_the_end(way.engine, levels, y + ADDED * e, y - e / ADDED) for e in (fresh, -fresh)]
+    pair = [
+        run_to_the_end(way.engine, levels, y + ADDED * e, y - e / ADDED) for e in (fresh, -fresh)
+    ]
     return [example._replace(weight=np.ones((), np.float32)) for example in pair]
 
 
@@ -94,7 +96,10 @@ def _noise_like(way: Way, y: Array, rng: np.random.Generator) -> Array:
 
 
 def windows(
-    shapes: Sequence[tuple[int, ...]], limits: tuple[int, int], pixels: float, rng: np.random.Generator
+    shapes: Sequence[tuple[int, ...]],
+    limits: tuple[int, int],
+    pixels: float,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[int, Box]]:
     """Go round pieces of these shapes, choosing so many `pixels` in boxes of (planes, side)."""
     most = (limits[0], limits[1], limits[1])

@@ -66,11 +66,18 @@ def finished(
             _, earlier, _ = judge(chains[name], parts[1])
             before, helps = earlier, helps and after > earlier
         chains |= {name: chain} if helps else {}
-        record |= {"steps": steps, "seed": seed, "before": round(before, 2), "after": round(after, 2)}
+        record |= {
+            "steps": steps,
+            "seed": seed,
+            "before": round(before, 2),
+            "after": round(after, 2),
+        }
         record["kept"] = helps
     if record["kept"] and not any(name.startswith("finish_volume") for name in chains):
         # It was made for single planes, and would be passed over if stacks went their own way.
-        chains = {name: chain for name, chain in chains.items() if not name.startswith(("volume", "pair"))}
+        chains = {
+            name: chain for name, chain in chains.items() if not name.startswith(("volume", "pair"))
+        }
     history = [*start.recipe.get("finishing", []), record | {"version": version("blotless")}]
     tuning = as_tuning(chains, read_grouping(lesson.base))
     return Dictionary(start.atoms, start.recipe | {"finishing": history}, tuning)
@@ -106,6 +113,7 @@ def outcome(dictionary: Dictionary) -> str:
     record = dictionary.recipe["finishing"][-1]
     if "steps" not in record:
         return "no finishing passes were trained: the images are too small, or the atoms too large"
+    before, after = record["before"], record["after"]
     score = {"clean": "PSNR at σ = 25", "twins": "PSNR", "noisy": "PSNR, as estimated,"}
-    words = f"held-out {score[record['kind']]} went from {record['before']:.2f} to {record['after']:.2f} dB"
+    words = f"held-out {score[record['kind']]} went from {before:.2f} to {after:.2f} dB"
     return words if record["kept"] else f"{words}: no sure gain, so the new passes are left out"

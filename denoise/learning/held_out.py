@@ -57,7 +57,9 @@ def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float)
     for first, second in made:
         y, fresh = (first.target + second.target) / 2, (second.target - first.target) * ADDED / 2
         plus, minus = (np.array(_results(chain, example)) for example in (first, second))
-        distance += [np.mean((a - y) ** 2 + (b - y) ** 2) / 2 for a, b in zip(plus, minus, strict=True)]
+        distance += [
+            np.mean((a - y) ** 2 + (b - y) ** 2) / 2 for a, b in zip(plus, minus, strict=True)
+        ]
         leaked += [np.mean(fresh * change) / (2 * ADDED) for change in plus - minus]
         noise += float(np.mean(fresh**2))
     gains = [-np.diff(distance + 2 * doubt * leaked)[0] for doubt in DOUBTS]

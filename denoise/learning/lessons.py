@@ -10,7 +10,6 @@ import numpy as np
 
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
-from denoise.engines.products import Array
 from denoise.engines.tuned import Situation
 from denoise.learning import examples
 from denoise.learning.crops import draw_sigma
@@ -105,7 +104,9 @@ class Lesson:
             engine = self._engine(fast=sigma is None and rng.random() < FAST_SHARE)
             given, twin = self.pieces[index]
             if self.kind == "clean":
-                found.append([examples.from_clean(engine, given[box], sigma or draw_sigma(rng), rng)])
+                found.append(
+                    [examples.from_clean(engine, given[box], sigma or draw_sigma(rng), rng)]
+                )
                 continue
             way = Way(self.plans[index].stabiliser, self.plans[index].levels, engine)
             if twin is None:
@@ -122,7 +123,7 @@ class Lesson:
 
 
 def lesson_from(pieces: Sequence[Piece], base: Dictionary, noisy: bool | None) -> Lesson:
-    """Find out what the pieces are, unless `noisy` says. Where they differ, the most of them win."""
+    """Find out what the pieces are, unless `noisy` says. Where they differ, most win."""
     deep = [piece for piece in pieces if len(piece.pixels) >= LEAST_DEPTH]
     if base.spans_planes and 2 * _size(deep) > _size(pieces):
         pieces, depth = deep, LEAST_DEPTH
@@ -162,7 +163,9 @@ def _some(pieces: Sequence[Piece], count: int) -> list[Piece]:
 
 
 def _planes(piece: Piece) -> list[Piece]:
-    return [Piece(*(x[k : k + 1] for x in piece if x is not None)) for k in range(len(piece.pixels))]
+    return [
+        Piece(*(x[k : k + 1] for x in piece if x is not None)) for k in range(len(piece.pixels))
+    ]
 
 
 def _size(pieces: Sequence[Piece]) -> int:

@@ -14,11 +14,12 @@ from denoise.errors import DenoiseError
 from denoise.io import Image, read_all
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
-from denoise.pipeline.blocks import Group, groups, slabs
+from denoise.pipeline.blocks import groups, slabs
 from denoise.pipeline.gaps import filled
 from denoise.pipeline.schedule import schedule
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.values import to_values
+from denoise.running.memory import Pages
 
 Plane = NDArray[np.float32]
 Source = NDArray[Any] | str | os.PathLike[str]
@@ -26,11 +27,10 @@ Sources = Source | Iterable[Source]
 
 MAX_VALUES = 2**25  # 128 MB of float32: thousands of times the patches that learning draws
 PIECE, DEEP_PIECE = 768, 192  # Larger planes are cut up, so that a part of each can be kept.
-LEAST_LIKENESS = 0.1  # Twins correlate far more than this, however noisy one is.
 
 
 class Piece(NamedTuple):
-    """Finite (D, H, W, C) pixels on a 0–255 scale. Its planes are neighbours that help each other."""
+    """Finite (D, H, W, C) pixels on a 0–255 scale. Its planes help each other."""
 
     pixels: Plane
     twin: Plane | None = None  # The same without noise, if that is known.
@@ -49,9 +49,13 @@ def training_pieces(
         raise DenoiseError("There are no images to learn from.")
     if channels is None:
         colour = sum(p.pixels.size // 3 for p in pieces if p.pixels.shape[3] == 3)
-        channels = 3 if colour >= sum(p.pixels.size for p in pieces if p.pixels.shape[3] == 1) else 1
+        channels = (
+            3 if colour >= sum(p.pixels.size for p in pieces if p.pixels.shape[3] == 1) else 1
+        )
     return [
-        Piece(with_channels(pixels, channels), None if twin is None else with_channels(twin, channels))
+        Piece(
+            with_channels(pixels, channels), None if twin is None else with_channels(twin, channels)
+        )
         for pixels, twin in pieces
     ]
 
@@ -84,22 +88,15 @@ def with_channels(plane: Plane, channels: int) -> Plane:
 def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.float64]]:
     """Yield (1 or 2, D, H, W, C) values, 0–255 or NaN: some planes, and perhaps their twins."""
     for pair in _pairs(images, reference):
-        axis = schedule(pair[0], Settings()).axis if pair[0].name and pair[0].n_pages > 1 else None
-        for alike in zip(*map(groups, pair), strict=True):
-            for blocks in zip(*(slabs(_along(group, alike[0], axis)) for group in alike), strict=True):
-                stored = [
-                    np.ma.stack([image.masked_page(n)[..., block.group.samples] for n in block.pages])
-                    for image, block in zip(pair, blocks, strict=True)
-                ]
-                values = np.stack([to_values(s, i.nodata) for s, i in zip(stored, pair, strict=True)])
-                if values.size:
-                    _check_likeness(values, pair[0].name or "An array")
-                    valid = np.ma.getdata(stored[-1])[np.isfinite(values[-1])]
-                    yield values * (255 / full_scale(valid))
-
-
-def _along(group: Group, first: Group, axis: int | None) -> Group:
-    return Group(group.pages.reshape(first.pages.shape), group.samples, group.height, group.width).along(axis)
+        image = pair[0]
+        axis = schedule(image, Settings()).axis if image.name and image.n_pages > 1 else None
+        for block in (slab for group in groups(image) for slab in slabs(group.along(axis))):
+            stored = [Pages(each.masked_page).fetch(block) for each in pair]
+            values = np.stack([to_values(pixels, image.nodata) for pixels in stored])
+            if len(pair) == 2 and not _could_be_twins(*np.nan_to_num(values, posinf=0, neginf=0)):
+                raise DenoiseError(f"{image.name or 'An array'}: its twin shows another picture.")
+            valid = np.ma.getdata(stored[-1])[np.isfinite(values[-1])]
+            yield values * (255 / full_scale(valid))
 
 
 def _pairs(images: Sources, reference: Sources | None) -> Iterator[tuple[Image, ...]]:
@@ -131,11 +128,9 @@ def _images(images: Sources) -> Iterator[Image]:
             yield Image(np.ma.getdata(array), "Q" * (array.ndim - 3) + "YXS", mask=mask)
 
 
-def _check_likeness(values: NDArray[np.float64], name: str) -> None:
-    known = values[:, np.isfinite(values).all(axis=0)] if len(values) == 2 else None
-    if known is not None and known.size and known[1].std() > 2 * abs(np.diff(known[1])).mean():
-        if not known[0].std() or np.corrcoef(known)[0, 1] < LEAST_LIKENESS:
-            raise DenoiseError(f"{name}: its twin in the reference shows another picture.")
+def _could_be_twins(noisy: NDArray[np.float64], clean: NDArray[np.float64]) -> bool:
+    """Taking its twin from a picture leaves less than it had; taking another leaves more."""
+    return (noisy - clean).var(axis=(1, 2)).sum() <= 1.05 * noisy.var(axis=(1, 2)).sum()
 
 
 def _pieces(stack: NDArray[np.float64]) -> Iterator[Piece]:

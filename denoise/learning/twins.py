@@ -1,11 +1,12 @@
 """Find the clean twin of a noisy image."""
 
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from denoise.errors import DenoiseError
 from denoise.io import Image, read
 from denoise.io.sources import find
-from denoise.pipeline.blocks import groups
+from denoise.pipeline.blocks import planes_of
 
 
 class Twins:
@@ -23,13 +24,15 @@ class Twins:
         if path is None:
             raise DenoiseError(f"{noisy.name}: there is no image of that name in {self.reference}.")
         clean = read(path)
-        if _shapes(noisy) != _shapes(clean):
+        if _shapes(noisy) != _shapes(clean) or noisy.n_pages != clean.n_pages:
             shapes = f"{noisy.pixels.shape}, but {path} has {clean.pixels.shape}"
             raise DenoiseError(f"{noisy.name}: has shape {shapes}.")
         if noisy.limits and clean.limits and noisy.limits != clean.limits:
             ranges = f"up to {noisy.limits[1]}, but {path} up to {clean.limits[1]}"
             raise DenoiseError(f"{noisy.name}: holds values {ranges}. Save both alike.")
-        return clean
+        page_axes = clean.axes[len(clean.stack_shape) :]
+        pixels = clean.pixels.reshape(noisy.stack_shape + clean.pixels.shape[-len(page_axes) :])
+        return replace(clean, pixels=pixels, axes=noisy.axes[: len(noisy.stack_shape)] + page_axes)
 
 
 def _stem(name: str) -> PurePosixPath:
@@ -37,7 +40,4 @@ def _stem(name: str) -> PurePosixPath:
 
 
 def _shapes(image: Image) -> list[tuple[int, ...]]:
-    return [
-        (group.pages.size, group.height, group.width, group.samples.stop - group.samples.start)
-        for group in groups(image)
-    ]
+    return [plane.shape for group in planes_of(image) for plane in group]

@@ -57,7 +57,7 @@ class Camera:
     def shoot(
         self, picture: Pixels, sigma: float, rng: np.random.Generator
     ) -> tuple[Pixels, Pixels]:
-        """Return the picture as this camera shows it without noise, and with about `sigma` of it."""
+        """Return the picture as the camera shows it without noise, and with about `sigma` of it."""
         raw = self._mosaic(picture)
         clean, photons = self._develop(raw), 1000.0
         for _ in range(3):  # Noise falls about as the root of the light.

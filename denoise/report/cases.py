@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io import Image, read, read_all
-from denoise.io.sources import find
+from denoise.io import Image, read_all
 from denoise.learning.training_set import full_scale
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey

@@ -1,6 +1,7 @@
 """FFDNet's shape in ONNX Runtime. The weights are random: it is here to be timed, not scored."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ def ffdnet() -> Callable[[np.ndarray], np.ndarray]:
     from onnx import TensorProto, helper, numpy_helper
 
     rng, nodes, weights = np.random.default_rng(0), [], []
-    for k, (before, after) in enumerate(zip(WIDTHS, WIDTHS[1:], strict=False)):
+    for k, (before, after) in enumerate(pairwise(WIDTHS)):
         kernel = rng.normal(0, (2 / (9 * before)) ** 0.5, (after, before, 3, 3))
         weights.append(numpy_helper.from_array(kernel.astype(np.float32), f"w{k}"))
         weights.append(numpy_helper.from_array(np.zeros(after, np.float32), f"b{k}"))

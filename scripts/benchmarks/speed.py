@@ -12,7 +12,8 @@ import denoise
 from benchmarks.common import DOCS, load, mean_psnr, table, with_noise
 from benchmarks.denoisers import DENOISERS
 from benchmarks.process import peak_megabytes
-from denoise.engines import tuned
+from denoise.engines import TUNED_STRIDE
+from denoise.engines.chains import read_chains
 
 Results = dict[str, tuple[float, float]]
 
@@ -84,9 +85,9 @@ def _sgemm_rate() -> float:
 
 def _work(channels: int) -> float:
     """Count the GFLOP of matrix products that a megapixel needs, with no margins."""
-    passes = tuned.passes(denoise.Dictionary.builtin(channels))
+    passes = read_chains(denoise.Dictionary.builtin(channels))["main"].passes
     products = sum(2 * p.analysis.size + p.gate.size + p.synthesis.size for p in passes)
-    return 2 * (products - passes[0].analysis.size) / tuned.STRIDE**2 / 1e3
+    return 2 * (products - passes[0].analysis.size) / TUNED_STRIDE**2 / 1e3
 
 
 def _plot(results: Results) -> None:

@@ -1,1 +1,1 @@
-"""What `build_dictionaries.py` trains on: photographs, and pictures, clips and shots that it makes."""
+"""What `build_dictionaries.py` trains on: photographs, and made pictures, clips and shots."""

@@ -52,7 +52,7 @@ def tissue(shape: Shape, rng: np.random.Generator) -> np.ndarray:
 
 
 def specimen(shape: Shape, rng: np.random.Generator) -> np.ndarray:
-    """Beads and threads in a haze, as a microscope sees them. In time, a thread is a moving spot."""
+    """Beads and threads in a haze, as a microscope sees them. In time, a thread is a spot."""
     volume, count = np.zeros(shape, np.float32), int(3 * 100 ** rng.random())
     volume[*rng.integers(shape, size=(count, 3)).T] = rng.lognormal(1, 0.7, count)
     for _ in range(rng.choice([0, 5, 20, 60])):

@@ -68,3 +68,17 @@ def noisy_ramp():
         ), clean
 
     return make
+
+
+@pytest.fixture(scope="session")
+def random_chain():
+    """Passes with random weights, of a width that no kernel's tiles divide."""
+    from denoise.engines.passes import Chain, Pass
+
+    def make(patch, n_passes, width=11):
+        rng, values = np.random.default_rng(0), np.prod(patch)
+        shapes = [(width, values), (width, 1), (width, width), (width, 1), (values, width)]
+        weights = [[rng.normal(0, 0.2, s).astype("f4") for s in shapes] for _ in range(n_passes)]
+        return Chain(patch, tuple(Pass(*matrices) for matrices in weights))
+
+    return make

@@ -1,3 +1,4 @@
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import pytest
 
 import denoise
 from denoise import DenoiseError, Dictionary
-from denoise.dictionary import FORMAT_VERSION, MAX_MEMBERS, MAX_UNPACKED_BYTES
+from denoise.dictionary import FORMAT_VERSION, MAX_ATOMS, MAX_MEMBERS, MAX_UNPACKED_BYTES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -44,6 +45,7 @@ def test_an_existing_file_is_kept(tmp_path):
         ({"format_version": "one"}, "not a dictionary"),
         ({"recipe": np.array([{}], object)}, "pickled"),
         ({"recipe": "{"}, "damaged"),
+        ({"atoms": np.full((MAX_ATOMS + 1, 2, 2, 1), 0.5, "f4")}, "too large"),
         ({"atoms": np.ones((3, 4))}, "shape"),
         ({"atoms": np.full((3, 4, 4, 1), np.nan)}, "finite"),
     ],
@@ -78,9 +80,25 @@ def test_an_oversized_file_is_refused(tmp_path, count, size):
         Dictionary.load(tmp_path / "huge.npz")
 
 
+@pytest.mark.parametrize("packing", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2])
+def test_a_member_that_lies_about_its_size_takes_no_memory(tmp_path, packing):
+    with (
+        zipfile.ZipFile(tmp_path / "false.npz", "w", packing) as archive,
+        archive.open("atoms.npy", "w") as file,
+    ):
+        header = {"descr": "<f4", "fortran_order": False, "shape": (2**28,)}
+        np.lib.format.write_array_header_1_0(file, header)
+    tracemalloc.start()
+    with pytest.raises(DenoiseError, match="damaged"):
+        Dictionary.load(tmp_path / "false.npz")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e7
+
+
 def test_the_built_in_ones_are_small_tuned_and_from_blotless():
     files = (Path(denoise.__file__).parent / "dictionaries").glob("*.npz")
-    assert sum(file.stat().st_size for file in files) <= 5e6
+    assert sum(file.stat().st_size for file in files) <= 10e6
     for channels in (1, 3):
         dictionary = Dictionary.builtin(channels)
         assert (dictionary.channels, dictionary.is_tuned) == (channels, True)

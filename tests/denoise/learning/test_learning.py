@@ -5,7 +5,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import denoise
 
-SMALL = {"n_atoms": 24, "n_patches": 300, "n_iter": 3}
+SMALL = {"n_atoms": 24, "n_patches": 300, "n_iter": 3, "plain": True}
 
 
 def test_the_patterns_that_images_are_made_of_become_atoms():
@@ -69,9 +69,9 @@ def test_flat_images_are_refused():
         denoise.learn(np.full((40, 40), 0.3))
 
 
-def test_the_defaults_denoise_faces_of_other_subjects(data):
+def test_plain_atoms_denoise_faces_of_other_subjects(data):
     images, subjects = denoise.load_orl(data / "orl" / "att_faces.zip")
-    dictionary = denoise.learn(images[subjects <= 30])
+    dictionary = denoise.learn(images[subjects <= 30], plain=True)
     rng = np.random.default_rng(0)
     for sigma, floor in ((10, 32.9), (20, 29.3), (30, 27.2)):
         scores = [

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from skimage import data
+
+from denoise.engines import similar
+from denoise.engines.similar import Grouping, with_similar
+
+
+def naive(grouping, y, x, groups):
+    """The formula of the module's docstring, for the groups that the kernel found."""
+    size, _, ridge, doubt = grouping
+    change, weight = np.zeros(y.shape), np.zeros(y.shape)
+    for group in groups:
+        boxes = [
+            np.s_[r : r + size, c : c + size]
+            for r, c in zip(*divmod(group, y.shape[1]), strict=True)
+        ]
+        X, Y = (
+            np.array([(i[b] - i[b].mean(axis=(0, 1))).ravel() for b in boxes], "f8") for i in (x, y)
+        )
+        gram = X @ X.T
+        theta = np.linalg.solve(gram + ridge * X.shape[1] * np.eye(len(X)), gram)
+        for box, step, row in zip(boxes, theta @ Y - X, theta, strict=True):
+            share = 1 / max(len(X) * row @ row, 1)
+            change[box] += share * step.reshape(size, size, -1)
+            weight[box] += share
+    return x + change / (doubt + weight)
+
+
+@pytest.mark.parametrize(("size", "channels"), [(8, 1), (4, 3), (4, 1)])
+def test_it_matches_its_naive_twin(size, channels, monkeypatch):
+    x = data.astronaut()[100:160, 200:267, :channels].astype("f4") / 20
+    y = x + np.random.default_rng(0).standard_normal(x.shape, "f4")
+    found, find = [], similar.find_groups
+    monkeypatch.setattr(similar, "find_groups", lambda *a: found.append(find(*a)) or found[0])
+    grouping = Grouping(size, 7, 0.6, 3)
+    result = with_similar(grouping, y, x)
+    np.testing.assert_allclose(result, naive(grouping, y, x, found[0]), atol=2e-3)
+    assert abs(result - x).max() > 0.1
+
+
+def test_a_group_starts_with_its_own_patch_and_holds_mostly_the_nearest():
+    image = np.random.default_rng(0).normal(size=(51, 51)).astype("f4")
+    probes = np.add.outer(np.arange(4) * 51, np.arange(4)).ravel()
+    corners = np.add.outer(np.arange(48) * 51, np.arange(48)).ravel()
+    patches = image.ravel()[corners[:, None] + probes]
+    groups = similar.find_groups(image, 4, 20, probes)
+    assert groups[:, 0].tolist() == [51 * y + x for y in (0, 20, 40) for x in (0, 20, 40)]
+    for group in groups:
+        distances = np.square(patches - image.ravel()[group[0] + probes]).sum(axis=1)
+        assert len(set(group) & set(corners[distances.argsort()[:48]])) >= 36
+
+
+@pytest.mark.parametrize(
+    "x", [np.zeros((60, 60, 1)), 1e5 * np.eye(60)[..., None], np.eye(20)[..., None]]
+)
+def test_flat_glaring_and_small_tiles_stay_as_they_are(x):
+    x = x.astype("f4")
+    np.testing.assert_array_equal(with_similar(Grouping(8, 7, 0.6, 3), x + 1, x), x)
