@@ -57,7 +57,7 @@ class Build:
 
     def volume(self) -> None:
         self._across(
-            "volume", Patch(4, 6, 6, 1), 5, 128, depth=10, schedule=Schedule(14_000, 2.5e-3)
+            "volume", Patch(4, 6, 6, 1), 5, 128, depth=10, schedule=Schedule(10_000, 2.5e-3)
         )
 
     def pair(self) -> None:

@@ -13,7 +13,7 @@ def test_the_patterns_that_images_are_made_of_become_atoms():
     patterns = [(-1.0) ** y, (-1.0) ** x, (-1.0) ** (x + y)]
     rng = np.random.default_rng(0)
     images = [128 + 50 * pattern + rng.normal(0, 2, x.shape) for pattern in patterns]
-    atoms = denoise.learn(images, n_atoms=8, sparsity=1, n_patches=300, n_iter=5).atoms
+    atoms = denoise.learn(images, n_atoms=8, sparsity=1, n_patches=300, n_iter=5, plain=True).atoms
     for pattern in patterns:
         assert abs(atoms.reshape(8, 64) @ pattern[:8, :8].ravel() / 8).max() > 0.99
 
