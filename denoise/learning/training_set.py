@@ -140,7 +140,7 @@ def _pieces(stack: NDArray[np.float64]) -> Iterator[Piece]:
     for strip in np.array_split(stack, -(-stack.shape[2] // side), axis=2):
         for piece in np.array_split(strip, -(-stack.shape[3] // side), axis=3):
             if np.isfinite(piece).all(axis=4).any(axis=(2, 3)).all():
-                yield Piece(*(filled(planes).astype(np.float32) for planes in piece))
+                yield Piece(*(np.array([*map(filled, planes)], np.float32) for planes in piece))
 
 
 def _bounded(pieces: Iterable[Piece]) -> list[Piece]:
