@@ -21,7 +21,9 @@ DEFLATE_LEVEL = 3
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
-    width, height, depth, colour_type = struct.unpack(">16xIIBB", file.read(26))
+    kind, width, height, depth, colour_type = struct.unpack(">12x4sIIBB", file.read(26))
+    if kind != b"IHDR":
+        raise ValueError("it has no header")
     admit(width * height)
     coded: list[Chunk] = []
     extras: list[Chunk] = []

@@ -25,7 +25,7 @@ REPLACE = b"\0\0"
 
 def read(chunks: Sequence[Chunk], admit: Admit) -> Image:
     """Decode every frame. A first image that only old viewers show counts as one."""
-    found, kinds = dict(chunks), [kind for kind, _ in chunks]
+    found, kinds = dict(reversed(chunks)), [kind for kind, _ in chunks]
     width, height, depth = struct.unpack_from(">IIB", found[b"IHDR"])
     declared, loops = struct.unpack(">II", found[b"acTL"])
     controls = [body for kind, body in chunks if kind == b"fcTL"]

@@ -95,7 +95,7 @@ def described(tiff: TiffFile, pages: Sequence[Page]) -> list[Stack]:
         if tiff.series[0].kind not in (*OPEN_DIALECTS, *VENDORS):
             return []
         stacks = [Stack([by_offset[at] for at in _offsets(s, n_pages)], s) for s in levels]
-    except (LookupError, RuntimeError, ValueError):  # as tifffile's own checks end
+    except (LookupError, RuntimeError, TypeError, ValueError):  # tifffile meeting a false one
         return []
 
     # A microscope's palettes are look-up tables, and each channel may have its own.

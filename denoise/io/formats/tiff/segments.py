@@ -2,7 +2,8 @@
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from numbers import Integral
 
 from tifffile import COMPRESSION, TiffFrame, TiffPage
 
@@ -15,7 +16,11 @@ HEADER_BYTES = 1 << 12
 
 def decoded_pixels(page: TiffPage) -> int:
     """What decoding the page costs. Tiles are decoded whole, however small the page is."""
+    if not _are_counts((*page.shape, *page.shaped, *(page.tile or ()))):
+        raise ValueError("a page's size is no whole number")
     n_pixels = count_pixels(page.shape, page.axes) if page.shape else 0
+    if n_pixels and page.shaped[0] * page.shaped[-1] != page.samplesperpixel:
+        raise ValueError("a page's tags disagree on its samples")
     if not page.tile or not n_pixels:
         return n_pixels
     tile = count_pixels((*page.tile, page.shaped[-1]), "Q" * len(page.tile) + "S")
@@ -28,7 +33,7 @@ def check_segments(page: TiffPage | TiffFrame, number: int) -> None:
     keyframe, file = page.keyframe, page.parent.filehandle
     assert keyframe is not None
     segments = list(zip(page.dataoffsets, page.databytecounts, strict=False))
-    if len(segments) < math.prod(keyframe.chunked):
+    if len(segments) < math.prod(keyframe.chunked) or not all(map(_are_counts, segments)):
         raise ValueError(f"page {number} is missing")
     if max(map(sum, segments)) > file.size:
         raise ValueError(f"it ends inside page {number}")
@@ -40,6 +45,11 @@ def check_segments(page: TiffPage | TiffFrame, number: int) -> None:
         file.seek(offset)
         if SIZES[keyframe.compression](file.read(min(size, HEADER_BYTES))) > PADDING * allowed:
             raise ValueError(f"a part of page {number} is larger than the page")
+
+
+def _are_counts(values: Iterable[object]) -> bool:
+    """tifffile passes on whatever type a tag claims to have."""
+    return all(isinstance(value, Integral) and int(value) >= 0 for value in values)
 
 
 def _jpeg_pixels(head: bytes) -> int:

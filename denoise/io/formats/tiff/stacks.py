@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tifffile import PLANARCONFIG, TiffFile, TiffFrame, TiffPage
+from tifffile import TiffFile, TiffFrame, TiffPage
 
 from denoise.io.faults import blaming
 from denoise.io.formats.tiff import pages, storage, tags
@@ -56,7 +56,7 @@ class Source:
                 stored = np.moveaxis(self._plane(stack, index).reshape(page.shaped), 0, -1)
                 return samples.decode(stored.reshape(-1, page.imagewidth, page.samplesperpixel))
 
-        planar = page.planarconfig == PLANARCONFIG.SEPARATE and page.samplesperpixel > 1
+        planar = page.shaped[0] > 1
         options = storage.coding_options(page) | storage.band_options(samples.bands, planar)
         options |= samples.options
         pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
