@@ -1,5 +1,6 @@
 """A TIFF is a sequence of pages: each comes back in its place, with its own tags."""
 
+import struct
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -135,6 +136,31 @@ def test_each_plane_of_a_series_keeps_its_own_tags_and_smaller_copies(run_apply,
     assert pages_of(OUT)[1:] == pages_of("a.tif")[1:]
     with tifffile.TiffFile(OUT) as tiff:
         assert [level.shape for level in tiff.series[0].levels] == [(3, 16, 20), (3, 8, 10)]
+
+
+def test_an_lsm_keeps_its_axes_although_its_bits_are_an_offset(run_apply, random_pixels):
+    stack = random_pixels((3, 2, 16, 20), "u2")
+    info = np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    sizes = {"X": 20, "Y": 16, "Z": 3, "Channels": 2, "Time": 1}
+    fields = {"MagicNumber": 0x400494C, "StructureSize": info.itemsize}
+    for name, value in (fields | {f"Dimension{axis}": n for axis, n in sizes.items()}).items():
+        info[name] = value
+    pages = []
+    for plane in stack:
+        extra = [] if pages else [(34412, 1, info.itemsize, info.tobytes())]
+        pages.append((plane, {"photometric": "minisblack", "planarconfig": 2, "extratags": extra}))
+        thumbnail = {"photometric": "rgb", "planarconfig": 2, "subfiletype": 1}
+        pages.append((random_pixels((3, 4, 5)), thumbnail))
+    write_pages("a.tif", pages)
+    content, entry = Path("a.tif").read_bytes(), struct.pack("<HHI", 258, 3, 2)
+    for _ in stack:
+        offset = struct.pack("<I", len(content))
+        content = content.replace(entry + b"\x10\0\x10\0", entry + offset, 1) + b"\x10\0\x10\0"
+    Path("a.tif").write_bytes(content)
+    assert "LSM metadata, except the axes" in run_apply("a.tif", "--sigma", 0).err
+    with tifffile.TiffFile(OUT) as tiff:
+        assert (tiff.series[0].axes, len(tiff.pages)) == ("ZCYX", 6)
+        assert_array_equal(tiff.asarray(), stack)
 
 
 def test_ome_is_kept_beside_a_second_description(run_apply, random_pixels):

@@ -9,6 +9,7 @@ import os
 import struct
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Tag(NamedTuple):
         return tuple(np.frombuffer(self.data, _number_type(self.type)).tolist())
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Directory:
     """Tags, the directories that it points to, and the codes of tags that could not be read."""
 
@@ -69,6 +70,7 @@ class Reader:
         self.layout, self.start = _read_header(file)
         self.seen: set[int] = set()
         self.values: dict[tuple[int, int], bytes] = {}  # by place, since pages may share them
+        self.exif: dict[int, Directory] = {}  # likewise
         self.tags: dict[Tag, Tag] = {}  # one copy of each, however many pages repeat it
         self.allowance = 2 * self.size  # values that overlap could take many times the file
 
@@ -114,14 +116,17 @@ class Reader:
         if pointer.type not in (*POINTER_TYPES, DATATYPE.LONG, DATATYPE.LONG8):
             raise EOFError
         children = []
+        if pointer.code != SUBIFDS:
+            for offset in filter(None, pointer.numbers[:1]):
+                if offset not in self.exif:
+                    self.exif[offset], _ = self._directory(offset, depth)
+                children.append(self.exif[offset])
+            return children
         for offset in pointer.numbers:
             # Smaller copies are listed by their parent, or each points to the next, or both.
             while offset and offset not in self.seen:
-                child, following = self._directory(offset, depth)
+                child, offset = self._directory(offset, depth)
                 children.append(child)
-                offset = following if pointer.code == SUBIFDS else 0
-            if pointer.code != SUBIFDS:
-                self.seen.difference_update(child.offset for child in children)  # may be shared
         return children
 
     def _tag(self, code: int, kind: int, length: int, value: bytes) -> Tag:
@@ -219,6 +224,7 @@ def _number_type(kind: int) -> str:
     return "<" + TIFF.DATA_FORMATS[kind][-1].replace("s", "B")
 
 
+@cache
 def _item_size(kind: int) -> int:
     return struct.calcsize("<" + TIFF.DATA_FORMATS[kind])
 

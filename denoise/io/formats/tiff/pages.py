@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import BinaryIO
 
 from tifffile import FILETYPE, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
 from denoise.io.formats.tiff import tags
-from denoise.io.formats.tiff.directories import SUBIFDS, Directory, Reader
+from denoise.io.formats.tiff.directories import SUBIFDS, Directory, Reader, Tag
 
 # Files that say how their pages form arrays, by tifffile's names. Only these are asked for their
 # series: of any other, tifffile looks at three pages, or sorts the pages by shape.
@@ -44,10 +45,7 @@ class Page:
     def key(self, *codes: int) -> tuple:
         """The values of these tags, to compare pages by."""
         found = {tag.code: tag for tag in self.directory.tags if tag.code in codes}
-        return tuple(
-            (tag.data if code == tags.PALETTE else tag.numbers) if (tag := found.get(code)) else ()
-            for code in codes
-        )
+        return tuple(map(_value, map(found.get, codes)))
 
     def open(self, tiff: TiffFile) -> TiffPage:
         """tifffile's view of it, made from its own tags and never from those of a neighbour."""
@@ -64,6 +62,14 @@ class Stack:
 
     pages: list[Page]
     series: TiffPageSeries | None = None
+
+
+@lru_cache(maxsize=64)  # pages repeat their values
+def _value(tag: Tag | None) -> tuple:
+    """The same whichever type of integer the tag has. A palette is too long to unpack."""
+    if tag is None:
+        return ()
+    return (tag.data,) if tag.code == tags.PALETTE else tag.numbers
 
 
 def find(file: BinaryIO) -> list[Page]:
@@ -98,8 +104,11 @@ def described(tiff: TiffFile, pages: Sequence[Page]) -> list[Stack]:
     except (LookupError, RuntimeError, TypeError, ValueError):  # tifffile meeting a false one
         return []
 
-    # A microscope's palettes are look-up tables, and each channel may have its own.
-    codes = (*tags.PIXELS, tags.PALETTE) if tiff.series[0].kind == "shaped" else tags.PIXELS
+    codes: tuple[int, ...] = tags.PIXELS
+    if tiff.series[0].kind == "shaped":  # In the others a palette is only a look-up table.
+        codes += (tags.PALETTE,)
+    elif tiff.series[0].kind in VENDORS:  # LSM, for one, stores an offset in place of the bits.
+        codes = (tags.WIDTH, tags.LENGTH, tags.SAMPLES)
     alike = all(len({page.key(*codes) for page in stack.pages}) == 1 for stack in stacks)
     members = [page for stack in stacks for page in stack.pages]
     return stacks if alike and len(set(members)) == len(members) else []

@@ -33,6 +33,7 @@ class Source:
     masks: dict[Page, Page]
     admit: Admit
     lock: threading.Lock = field(default_factory=threading.Lock)
+    held: list[int] = field(default_factory=list)  # the pixels of each image that is not streamed
 
     @property
     def is_vendors(self) -> bool:
@@ -61,7 +62,8 @@ class Source:
         options |= samples.options
         pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
         if not by_pages:  # The description cuts across the pages, so they mean nothing alone.
-            self.admit(count_pixels(sizes, axes))
+            self.held.append(count_pixels(sizes, axes))
+            self.admit(sum(self.held))
             pixels = np.empty((n_planes, *page_shape), samples.dtype)
             for index in range(n_planes):
                 plane = np.moveaxis(load(index), -1, 0) if planar else load(index)
@@ -109,7 +111,7 @@ class Source:
         check_segments(opened, page.place[0] + 1)
         return opened.asarray(maxworkers=1)
 
-    def _mask(self, masks: dict[int, Page], shape: tuple[int, ...]) -> Stream | NDArray:
+    def _mask(self, masks: dict[int, Page], shape: tuple[int, ...]) -> Stream:
         def load(index: int) -> NDArray:
             if index not in masks:
                 return np.zeros(shape[-2:], bool)
@@ -119,7 +121,7 @@ class Source:
 
         for mask in masks.values():
             self.admit(decoded_pixels(mask.open(self.tiff)))
-        return load(0) if len(shape) == 2 else Stream(shape, np.dtype(bool), load)
+        return Stream(shape, np.dtype(bool), load)
 
     def _nodata(self, page: Page, samples: Samples) -> float | None:
         """GDAL's tag. That of the first page holds for the others too."""
