@@ -91,6 +91,19 @@ def test_one_odd_page_among_ten_is_denoised_as_what_it_is(run_apply, noisy_ramp,
             assert np.sqrt(np.mean((np.array(page) - clean) ** 2)) < 5
 
 
+def test_a_tag_that_only_states_the_default_does_not_split_a_stack(tmp_path, random_pixels):
+    first, second = frames = random_pixels((2, 9, 11))
+    write_pages(tmp_path / "a.tif", [(first, {"extratags": [(274, "H", 1, 1)]}), (second, {})])
+    assert_array_equal(read(tmp_path / "a.tif").pixels, frames)
+
+
+def test_a_volume_in_one_page_stays_so(run_apply, random_pixels):
+    volume = random_pixels((5, 16, 20), "u2")
+    tifffile.imwrite("a.tif", volume, volumetric=True, tile=(2, 16, 16))
+    run_apply("a.tif", "--sigma", 0)
+    assert [page[1] for page in pages_of(OUT)] == [volume.tolist()]
+
+
 def test_frames_between_their_thumbnails_are_one_stack(run_apply, random_pixels):
     frames = random_pixels((3, 16, 20))
     pairs = [[(frame, {}), (frame[::4, ::4], {"subfiletype": 1})] for frame in frames]

@@ -11,7 +11,7 @@ from denoise.io.formats.tiff import ome, portable, storage, tags
 from denoise.io.formats.tiff.directories import SUBIFDS, Directory, Tag
 from denoise.io.formats.tiff.pages import Place
 from denoise.io.formats.tiff.storage import Label, Storage
-from denoise.io.image import Image, page_last
+from denoise.io.image import Image
 
 LAST: Place = (2**63,)  # for a new page among old ones
 
@@ -104,8 +104,7 @@ def _of_image(image: Image, stored: Storage) -> list[Label]:
     # Most readers take only one description, so a lone page's own comes before its axes.
     worded = first.place is None and labels[0].directory.get(tags.DESCRIPTION)
     if stored.shaped is not None and not (worded and stored.n_pages == 1 and not image.others):
-        shape = tuple(stored.shape[i] for i in np.argsort(page_last(stored.axes)))
-        labels[0].directory.tags.append(_shaped(shape, stored.shaped))
+        labels[0].directory.tags.append(_shaped(stored.stored_shape, stored.shaped))
     return labels
 
 

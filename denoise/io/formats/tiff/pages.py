@@ -69,7 +69,9 @@ def _value(tag: Tag | None) -> tuple:
     """The same whichever type of integer the tag has. A palette is too long to unpack."""
     if tag is None:
         return ()
-    return (tag.data,) if tag.code == tags.PALETTE else tag.numbers
+    if tag.code == tags.PALETTE:
+        return (tag.data,)
+    return () if tag.code in tags.ONE_BY_DEFAULT and set(tag.numbers) == {1} else tag.numbers
 
 
 def find(file: BinaryIO) -> list[Page]:

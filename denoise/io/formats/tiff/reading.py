@@ -9,7 +9,7 @@ from denoise.errors import DenoiseError
 from denoise.io.formats.tiff import ome, pages, portable, storage, tags
 from denoise.io.formats.tiff.directories import SUBIFDS, Directory
 from denoise.io.formats.tiff.pages import Page, Stack
-from denoise.io.formats.tiff.stacks import Source, is_shaped, shaped_fields
+from denoise.io.formats.tiff.stacks import Source
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
 
@@ -68,7 +68,7 @@ def _check_complete(tiff: TiffFile, found: list[Page], described: list[Stack]) -
     declared = (tiff.imagej_metadata or {}).get("images", 1)
     if isinstance(declared, int) and len(found) < declared:
         raise ValueError(f"it holds fewer than its {declared} planes")
-    if any(shaped_fields(page.directory).get("truncated") for page in found):
+    if any(tags.shaped_fields(page.directory).get("truncated") for page in found):
         raise ValueError("its description does not fit its pages")
 
 
@@ -112,7 +112,7 @@ def _metadata(image: Image) -> Metadata:
         text = tags.text(tag) if tag.code == tags.DESCRIPTION else b""
         if ome.is_ome(text) or text.startswith(b"ImageJ="):
             names.append(DIALECT_NAMES["ome" if ome.is_ome(text) else "imagej"])
-        elif not is_shaped(text):
+        elif not tags.is_shaped(tag):
             worded.append(tag)
     if kept.shaped and kept.shaped.keys() - {"axes"}:
         names.append("description")

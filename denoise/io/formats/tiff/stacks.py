@@ -1,8 +1,7 @@
 """Make an `Image` of a stack of pages."""
 
-import json
-import math
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,7 +12,6 @@ from tifffile import TiffFile, TiffFrame, TiffPage
 
 from denoise.io.faults import blaming
 from denoise.io.formats.tiff import pages, storage, tags
-from denoise.io.formats.tiff.directories import Directory, Tag
 from denoise.io.formats.tiff.pages import Page, Stack
 from denoise.io.formats.tiff.samples import Samples, interpret
 from denoise.io.formats.tiff.segments import check_segments, decoded_pixels
@@ -43,38 +41,51 @@ class Source:
         page = stack.series.keyframe if stack.series else stack.pages[0].open(self.tiff)
         self.admit(decoded_pixels(page))
         samples = interpret(page, measured=self.dialect not in ("", "shaped"))
-        axes, sizes = _stored_axes(stack, page)
-        n_planes, page_shape = math.prod(sizes) // page.size, page.shape
-        by_pages = axes.endswith(page.axes) and sizes[-page.ndim :] == page_shape
-        by_pages = by_pages and "Z" not in page.axes
-        if len(samples.bands) > page.samplesperpixel:  # an expanded palette
-            axes, sizes, page_shape = axes + "S", (*sizes, 3), (*page_shape, 3)
-        order = page_last(axes)
-        shape = tuple(sizes[i] for i in order)
+        kept = self._storage(stack, page, samples)
 
         def load(index: int) -> NDArray:
             with blaming(self.name), self.lock:
                 stored = np.moveaxis(self._plane(stack, index).reshape(page.shaped), 0, -1)
                 return samples.decode(stored.reshape(-1, page.imagewidth, page.samplesperpixel))
 
-        planar = page.shaped[0] > 1
-        options = storage.coding_options(page) | storage.band_options(samples.bands, planar)
-        options |= samples.options
-        pixels: Stream | NDArray = Stream(shape, samples.dtype, load)
-        if not by_pages:  # The description cuts across the pages, so they mean nothing alone.
-            self.held.append(count_pixels(sizes, axes))
-            self.admit(sum(self.held))
-            pixels = np.empty((n_planes, *page_shape), samples.dtype)
-            for index in range(n_planes):
-                plane = np.moveaxis(load(index), -1, 0) if planar else load(index)
-                pixels[index] = plane.reshape(page_shape)
-            pixels = pixels.reshape(sizes).transpose(order)
-            options |= {"tile": None, "volumetric": "Z" in page.axes}
+        notes, nodata = samples.notes, self._nodata(stack.pages[0], samples)
+        if samples.expanded and nodata is not None:
+            notes, nodata = (*notes, "left out the no-data value of the stored pixels"), None
+        if not kept.by_pages and any(member in self.masks for member in stack.pages):
+            notes += ("left out a mask that fits no plane",)
+        return Image(
+            Stream(kept.shape, kept.dtype, load) if kept.by_pages else self._whole(kept, load),
+            "".join(kept.axes[i] for i in page_last(kept.axes)),
+            bands=samples.bands,
+            stored_axes=kept.axes,
+            maximum=samples.maximum,
+            notes=notes,
+            metadata=Metadata("TIFF", native={"storage": kept}),
+            nodata=nodata,
+            mask=self._mask(stack, kept) if kept.masks else None,
+        )
 
-        masks = {i: self.masks[owner] for i, owner in enumerate(stack.pages) if owner in self.masks}
+    def _storage(self, stack: Stack, page: TiffPage, samples: Samples) -> Storage:
+        axes, sizes = _stored_axes(stack, page)
+        page_shape = page.shape
+        volumetric = "Z" in page.axes
+        by_pages = axes.endswith(page.axes) and sizes[-page.ndim :] == page_shape and not volumetric
+        if len(samples.bands) > page.samplesperpixel:  # an expanded palette
+            axes, sizes, page_shape = axes + "S", (*sizes, 3), (*page_shape, 3)
+
+        options = storage.coding_options(page)
+        options |= storage.band_options(samples.bands, planar=page.shaped[0] > 1)
+        options |= samples.options
+        if not by_pages:
+            options |= {"tile": None, "volumetric": volumetric}
         shaped = self._shaped(stack, axes)
-        kept = Storage(
-            *(shape, samples.dtype, axes, page_shape, options),
+        masks = {i: self.masks[owner] for i, owner in enumerate(stack.pages) if owner in self.masks}
+        return Storage(
+            tuple(sizes[i] for i in page_last(axes)),
+            samples.dtype,
+            axes,
+            page_shape,
+            options,
             labels=[self._label(member, samples, shaped is not None) for member in stack.pages],
             masks={index: self._label(mask) for index, mask in masks.items() if by_pages},
             shaped=shaped,
@@ -82,18 +93,17 @@ class Source:
             inverted=samples.inverted,
             stored_dtype=page.dtype,
         )
-        notes = ("left out a mask that fits no plane",) if masks and not by_pages else ()
-        return Image(
-            pixels,
-            "".join(axes[i] for i in order),
-            bands=samples.bands,
-            stored_axes=axes,
-            maximum=samples.maximum,
-            notes=samples.notes + notes,
-            metadata=Metadata("TIFF", native={"storage": kept}),
-            nodata=None if samples.expanded else self._nodata(stack.pages[0], samples),
-            mask=self._mask(masks, shape[: len(shape) - ("S" in axes)]) if kept.masks else None,
-        )
+
+    def _whole(self, kept: Storage, load: Callable[[int], NDArray]) -> NDArray:
+        """Load an image whose description cuts across its pages, which so mean nothing alone."""
+        self.held.append(count_pixels(kept.stored_shape, kept.axes))
+        self.admit(sum(self.held))
+        planar = kept.options["planarconfig"] == "separate"
+        pixels = np.empty((kept.n_pages, *kept.page_shape), kept.dtype)
+        for index in range(kept.n_pages):
+            plane = np.moveaxis(load(index), -1, 0) if planar else load(index)
+            pixels[index] = plane.reshape(kept.page_shape)
+        return pixels.reshape(kept.stored_shape).transpose(page_last(kept.axes))
 
     def _plane(self, stack: Stack, index: int) -> NDArray:
         series, tiff = stack.series, self.tiff
@@ -111,16 +121,18 @@ class Source:
         check_segments(opened, page.place[0] + 1)
         return opened.asarray(maxworkers=1)
 
-    def _mask(self, masks: dict[int, Page], shape: tuple[int, ...]) -> Stream:
-        def load(index: int) -> NDArray:
-            if index not in masks:
-                return np.zeros(shape[-2:], bool)
-            with blaming(self.name), self.lock:
-                opened = masks[index].open(self.tiff)
-                return self._decode(opened, masks[index]).reshape(shape[-2:]) == 0
+    def _mask(self, stack: Stack, kept: Storage) -> Stream:
+        shape = kept.shape[:-1] if "S" in kept.axes else kept.shape
 
-        for mask in masks.values():
-            self.admit(decoded_pixels(mask.open(self.tiff)))
+        def load(index: int) -> NDArray:
+            if index not in kept.masks:
+                return np.zeros(shape[-2:], bool)
+            mask = self.masks[stack.pages[index]]
+            with blaming(self.name), self.lock:
+                return self._decode(mask.open(self.tiff), mask).reshape(shape[-2:]) == 0
+
+        for index in kept.masks:
+            self.admit(decoded_pixels(self.masks[stack.pages[index]].open(self.tiff)))
         return Stream(shape, np.dtype(bool), load)
 
     def _nodata(self, page: Page, samples: Samples) -> float | None:
@@ -140,7 +152,7 @@ class Source:
             stale = {tags.PALETTE, tags.NODATA, *tags.RANGES}
             directory.tags = [tag for tag in directory.tags if tag.code not in stale]
         if shaped:  # it is written anew
-            directory.tags = [tag for tag in directory.tags if not _is_shaped_tag(tag)]
+            directory.tags = [tag for tag in directory.tags if not tags.is_shaped(tag)]
         return Label(directory, None if self.is_vendors else page.place)
 
     def _shaped(self, stack: Stack, axes: str) -> dict[str, Any] | None:
@@ -148,26 +160,10 @@ class Source:
             return {"axes": axes}
         if stack.series is None or self.dialect != "shaped":
             return None
-        fields = shaped_fields(stack.pages[0].directory)
+        fields = tags.shaped_fields(stack.pages[0].directory)
         if "axes" in fields and len(fields["axes"]) != len(axes):
             fields["axes"] = axes
         return {key: value for key, value in fields.items() if key not in ("shape", "truncated")}
-
-
-def is_shaped(text: bytes) -> bool:
-    """Whether a description is tifffile's own."""
-    return text.startswith(b"shape=") or (text.startswith(b"{") and b'"shape":' in text)
-
-
-def shaped_fields(directory: Directory) -> dict[str, Any]:
-    for tag in filter(_is_shaped_tag, directory.tags):
-        with suppress(ValueError):
-            return dict(json.loads(tags.text(tag)))
-    return {}
-
-
-def _is_shaped_tag(tag: Tag) -> bool:
-    return tag.code == tags.DESCRIPTION and is_shaped(tags.text(tag))
 
 
 def _stored_axes(stack: Stack, page: TiffPage) -> tuple[str, tuple[int, ...]]:

@@ -10,7 +10,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
 from denoise.io.formats.tiff.directories import Directory
 from denoise.io.formats.tiff.pages import Place
 from denoise.io.formats.tiff.samples import ALPHA
-from denoise.io.image import Image
+from denoise.io.image import Image, page_last
 
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "ZSTD", "PACKBITS", "LZMA"}
 COLOURS = {"RGB": PHOTOMETRIC.RGB, "CMYK": PHOTOMETRIC.SEPARATED}
@@ -58,6 +58,11 @@ class Storage:
     by_pages: bool = True
     inverted: bool = False
     stored_dtype: np.dtype | None = None
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        """The sizes along `axes`."""
+        return tuple(self.shape[i] for i in np.argsort(page_last(self.axes)))
 
     @property
     def n_pages(self) -> int:

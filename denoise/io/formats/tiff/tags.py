@@ -1,6 +1,9 @@
 """Which of a page's tags stay true of a denoised copy, and what is said of the others."""
 
+import json
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 from tifffile import TIFF
 
@@ -8,15 +11,17 @@ from denoise.io.formats.tiff.directories import POINTER_TYPES, SUBIFDS, Director
 
 SUBFILE_TYPE, WIDTH, LENGTH, BITS, PHOTOMETRIC, DESCRIPTION = 254, 256, 257, 258, 262, 270
 ORIENTATION, SAMPLES, PALETTE, XMP, ICC_PROFILE = 274, 277, 320, 700, 34675
-LAYERS, NODATA = 37724, 42113
+COMPRESSION, PLANAR, PREDICTOR, TILE_WIDTH, TILE_LENGTH = 259, 284, 317, 322, 323
+EXTRA_SAMPLES, SAMPLE_FORMAT, DEPTH, LAYERS, NODATA = 338, 339, 32997, 37724, 42113
 FIRST_PRIVATE = 32768
 
 SEGMENTS = {273, 279, 324, 325}  # where the strips or tiles lie
 RESOLUTION = {282, 283, 296}
 RANGES = {280, 281, 340, 341}  # of the values, in their stored type
-# Pages that agree in these hold one kind of pixels. The rest: planar, extra samples, format, depth.
-PIXELS = (WIDTH, LENGTH, BITS, SAMPLES, PHOTOMETRIC, 284, 338, 339, 32997)
-CODING = (259, 317, 322, 323)  # compression, predictor and tile size
+# Pages that agree in these hold one kind of pixels.
+PIXELS = (WIDTH, LENGTH, DEPTH, BITS, SAMPLES, PHOTOMETRIC, PLANAR, EXTRA_SAMPLES, SAMPLE_FORMAT)
+CODING = (COMPRESSION, PREDICTOR, TILE_WIDTH, TILE_LENGTH)
+ONE_BY_DEFAULT = {BITS, SAMPLES, PLANAR, SAMPLE_FORMAT, DEPTH, COMPRESSION, PREDICTOR, ORIENTATION}
 # These describe the old file's layout or encoding, so the writer makes them anew.
 LAYOUT = {
     *TIFF.TAG_FILTERED,
@@ -70,3 +75,17 @@ def number_in(tag: Tag) -> float:
     """The number that a tag spells out. A whole one stays an int, since it may have 64 bits."""
     words = text(tag).strip().replace(b",", b".")
     return int(words) if words.removeprefix(b"-").isdigit() else float(words)
+
+
+def is_shaped(tag: Tag) -> bool:
+    """Whether it is tifffile's own description of an array."""
+    is_json = tag.data.startswith(b"{") and b'"shape":' in tag.data
+    return tag.code == DESCRIPTION and (is_json or tag.data.startswith(b"shape="))
+
+
+def shaped_fields(page: Directory) -> dict[str, Any]:
+    """What that description says, if the page has one."""
+    for tag in filter(is_shaped, page.tags):
+        with suppress(ValueError):
+            return dict(json.loads(text(tag)))
+    return {}
