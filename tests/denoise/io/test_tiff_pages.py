@@ -91,6 +91,13 @@ def test_one_odd_page_among_ten_is_denoised_as_what_it_is(run_apply, noisy_ramp,
             assert np.sqrt(np.mean((np.array(page) - clean) ** 2)) < 5
 
 
+def test_pages_without_a_resolution_are_not_given_one(run_apply, random_pixels):
+    first, second = map(PIL.Image.fromarray, (random_pixels((9, 11)), random_pixels((11, 9))))
+    first.save("a.tif", save_all=True, append_images=[second, first])
+    run_apply("a.tif", "--sigma", 0)
+    assert pages_of(OUT) == pages_of("a.tif")
+
+
 def test_a_tag_that_only_states_the_default_does_not_split_a_stack(tmp_path, random_pixels):
     first, second = frames = random_pixels((2, 9, 11))
     write_pages(tmp_path / "a.tif", [(first, {"extratags": [(274, "H", 1, 1)]}), (second, {})])

@@ -61,7 +61,7 @@ def attach(labels: Sequence[Label], bare: Sequence[Directory]) -> list[Directory
     pages = []
     for label, coded in zip(labels, bare, strict=True):
         own = {tag.code for tag in label.directory.tags}
-        if own & tags.RESOLUTION:
+        if own & tags.RESOLUTION or label.place is not None:  # tifffile's stand-in is for new files
             own |= tags.RESOLUTION
         layout = [tag for tag in coded.tags if tag.code not in own]
         page = Directory([*layout, *label.directory.tags], dict(label.directory.children))
