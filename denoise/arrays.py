@@ -8,15 +8,15 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 from denoise.io.axes import MOST_CHANNELS, axes_from_names, check_axes, from_stored, stored_pixels
 from denoise.io.image import Image
-from denoise.noise.estimate import estimate
 from denoise.noise.model import NoiseModel
 from denoise.pipeline.blocks import groups
+from denoise.pipeline.plan import survey
 from denoise.pipeline.schedule import schedule
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.values import Values
@@ -39,6 +39,10 @@ def apply(
     adapt: bool = False,
     fast: bool = False,
     axes: str | None = None,
+    planes: str | None = None,
+    hot_pixels: bool = False,
+    stripes: str | None = None,
+    dtype: DTypeLike | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Any:
     """Remove the noise from an image or a stack of images.
@@ -46,8 +50,9 @@ def apply(
     Parameters
     ----------
     noisy : array_like, Dask array or xarray.DataArray
-        Real values in any units. Apart from `channel_axis`, the last two axes are the rows and
-        columns. Every plane is denoised by itself, with one noise estimate for all.
+        Real values in any units; NaN and masked ones are missing. Unless the axes are named, the
+        last two apart from `channel_axis` are the rows and columns, and every plane is denoised
+        by itself. Planes with like noise share one estimate.
     dictionary : Dictionary, "builtin" or "dct", optional
         The built-in one by default.
     sigma : float, optional
@@ -71,6 +76,15 @@ def apply(
     axes : str, optional
         A letter for each axis, such as "TZCYX", in place of `channel_axis`. C holds channels that
         are denoised one by one, and S holds RGB or RGBA. By default, an xarray's dimension names.
+    planes : {"auto", "together", "apart"}, optional
+        Whether neighbouring planes help each other. By default "auto" if the axes are named,
+        which looks whether they are related, and otherwise "apart".
+    hot_pixels : bool
+        Replace isolated pixels that stand far out. By default they stay, since they may be stars.
+    stripes : {"rows", "columns"}, optional
+        Remove offsets of whole lines.
+    dtype : dtype, optional
+        The result's type, in the same units. Faint counts need "float32".
     progress : callable, optional
         Called with the fraction done, after each block.
 
@@ -86,20 +100,33 @@ def apply(
     >>> bool(np.std(apply(noisy) - clean) < 5)
     True
     """
-    chosen = "builtin" if dictionary is None else dictionary
-    settings = Settings(chosen, sigma, engine, strength, chroma_strength, stride, adapt, fast)
+    named = _named_axes(noisy, channel_axis, axes)
+    settings = Settings(
+        "builtin" if dictionary is None else dictionary,
+        sigma,
+        engine,
+        strength,
+        chroma_strength,
+        stride,
+        adapt,
+        fast,
+        planes=("auto" if named else "apart") if planes is None else planes,
+        hot_pixels=hot_pixels,
+        stripes=stripes,
+        dtype=dtype,
+    )
     if threads is not None and not (isinstance(threads, Integral) and threads > 0):
         raise DenoiseError(f"threads must be a whole number, 1 or more, not {threads!r}.")
     if progress is not None and not callable(progress):
         raise DenoiseError(f"progress must be a function of the fraction done, not {progress!r}.")
     array = _as_array(noisy)
-    named = _named_axes(noisy, channel_axis, axes)
+    dtype = array.dtype if dtype is None else settings.dtype
     if not array.size:
-        return _like(noisy, array.copy())
+        return _like(noisy, array.astype(dtype))
     image = _as_image(array, channel_axis, named)
     scheduled = schedule(image, settings)
-    for note in scheduled.notes:
-        warnings.warn(note, stacklevel=2)
+    for warning in scheduled.warnings:
+        warnings.warn(warning, stacklevel=2)
     advance = _Fraction(progress, scheduled.n_pixels) if progress else None
     if isinstance(array, np.ndarray):
         clean = memory.denoise_image(image, scheduled, threads, advance)
@@ -108,7 +135,7 @@ def apply(
 
         clean = lazy.denoise_image(image, scheduled, advance)
     result = stored_pixels(clean).reshape(array.shape)
-    return _like(noisy, result if result.dtype == array.dtype else result.astype(array.dtype))
+    return _like(noisy, result if result.dtype == dtype else result.astype(dtype))
 
 
 def estimate_noise(
@@ -123,7 +150,7 @@ def estimate_noise(
     if not array.size:
         raise DenoiseError("an empty array has no noise to estimate.")
     image = _as_image(array, channel_axis, _named_axes(noisy, channel_axis, axes))
-    models = [estimate(Values(image, group)) for group in groups(image)]
+    models = [survey(Values(image, group)).noise for group in groups(image)]
     return models[0] if len(models) == 1 else models
 
 

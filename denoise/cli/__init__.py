@@ -1,18 +1,41 @@
 """The `denoise` command. Each subcommand imports what it computes with only when it runs."""
 
 import io
+import re
 import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from denoise.cli import add_noise, apply, compare, demo, info, learn, tune
 from denoise.cli.console import explain, say
 from denoise.errors import DenoiseError
+
+BOUND = r"  \[x>=\d+\]|; x>=\d+"
+
+
+class Command(TyperCommand):
+    """A command whose help speaks of no Python types, nor of bounds that go without saying."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for kind in ("argument", "option"):
+            params = [param for param in self.get_params(ctx) if param.param_type_name == kind]
+            records = filter(None, (param.get_help_record(ctx) for param in params))
+            rows = [(_plain(name), re.sub(BOUND, "", text)) for name, text in records]
+            if rows:
+                with formatter.section(f"{kind.title()}s"):
+                    formatter.write_dl(rows)
+
+
+def _plain(name: str) -> str:
+    """Typer adds an argument's type, and an option's choices, in angle brackets."""
+    return re.sub("[<>]", "", name) if name.startswith("-") else name.partition(" <")[0]
+
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -24,7 +47,7 @@ for command in (
     add_noise.add_noise,
     info.info,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 
 
 @app.callback(invoke_without_command=True)

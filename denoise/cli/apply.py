@@ -69,6 +69,26 @@ def apply(
             help="Name the axes, where the file does not or is wrong. C is never RGB; S may be.",
         ),
     ] = None,
+    planes: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|together|apart", help="Whether neighbouring planes help each other."
+        ),
+    ] = "auto",
+    hot_pixels: Annotated[
+        bool, typer.Option("--hot-pixels", help="Replace isolated pixels that stand far out.")
+    ] = False,
+    stripes: Annotated[
+        str | None, typer.Option(metavar="rows|columns", help="Remove offsets of whole lines.")
+    ] = None,
+    nodata: Annotated[
+        float | None,
+        typer.Option(metavar="V", help="The value of missing pixels, if the file does not say."),
+    ] = None,
+    dtype: Annotated[
+        str | None,
+        typer.Option(metavar="TYPE", help="The output's type, such as float32, in the same units."),
+    ] = None,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Learn the atoms further on each noisy image.")
     ] = False,
@@ -119,8 +139,21 @@ def apply(
             raise DenoiseError("Pass either --overwrite or --skip-existing, not both.")
         if report and report.suffix.lower() not in (".html", ".htm"):
             raise DenoiseError(f"{report}: the name of a report must end in .html.")
-        settings = Settings(chosen, sigma, engine, strength, chroma_strength, stride, adapt, fast)
-        options = Options(settings, overwrite, max_pixels, bool(report), check_axes(axes))
+        settings = Settings(
+            chosen,
+            sigma,
+            engine,
+            strength,
+            chroma_strength,
+            stride,
+            adapt,
+            fast,
+            planes,
+            hot_pixels,
+            stripes,
+            dtype,
+        )
+        options = Options(settings, overwrite, max_pixels, bool(report), check_axes(axes), nodata)
         jobs = make_jobs(sources, output)
     if not jobs:
         raise DenoiseError(f"{paths[0]}: holds only earlier outputs. Name one to denoise it again.")

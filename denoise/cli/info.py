@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from denoise.cli import options
+from denoise.cli.console import announce_compiling, explain, say
+from denoise.errors import DenoiseError
 
 if TYPE_CHECKING:
     from denoise.dictionary import Dictionary
@@ -19,21 +21,38 @@ Facts = Iterator[tuple[str, str]]
 
 
 def info(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE", help="An image, a dictionary file, builtin or dct.")
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE", readable=False, help="Images, dictionary files, builtin or dct."
+        ),
     ],
     atlas: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw a dictionary's atoms in this picture.")
     ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Describe an image and its noise, or a dictionary.
+    """Describe images and their noise, or dictionaries.
 
     \b
     Examples:
-      denoise info photo.jpg
+      denoise info photo.jpg stack.tif
       denoise info dictionary.npz --atlas atoms.png
     """
+    if atlas and len(paths) > 1:
+        raise typer.BadParameter("it shows one dictionary.", param_hint="'--atlas'")
+    announce_compiling()
+    status = 0
+    for path in paths:
+        try:
+            _describe(path, atlas, overwrite)
+        except (DenoiseError, OSError, MemoryError) as error:
+            say(explain(error))
+            status = 1
+    raise typer.Exit(status)
+
+
+def _describe(path: Path, atlas: Path | None, overwrite: bool) -> None:
     from denoise.dictionary import Dictionary
     from denoise.io import write
     from denoise.io.files import open_image
@@ -68,24 +87,24 @@ def _holds_atoms(path: Path) -> bool:
 
 
 def _about_image(image: "Image") -> Facts:
-    from denoise.noise.estimate import estimate
-    from denoise.pipeline.blocks import planes_of
+    from denoise.io.axes import stored_shape
+    from denoise.pipeline.schedule import schedule
+    from denoise.pipeline.settings import Settings
 
-    sizes = zip(image.axes, image.pixels.shape, strict=True)
+    sizes = zip(image.stored_axes or image.axes, stored_shape(image), strict=True)
     bands = {"L": "grey", "LA": "grey with alpha"}.get(image.bands, image.bands)
     limits = "" if image.limits is None else ", which holds {} to {}".format(*image.limits)
     yield "format", str(image.metadata.format)
     yield "axes", " × ".join(f"{axis} {size}" for axis, size in sizes)
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
-    groups = planes_of(image)
-    for number, planes in enumerate(groups, 1):
-        yield (
-            f"noise, channel {number}" if len(groups) > 1 else "noise",
-            estimate(planes).describe(),
-        )
+    if image.nodata is not None:
+        yield "no data", f"{image.nodata:g}"
+    scheduled = schedule(image, Settings())
+    for group, plan in scheduled.plans.items():
+        yield f"noise, {group.name}".removesuffix(", "), plan.noise.describe()
     if image.others:
         yield "note", f"the file holds {len(image.others)} more images"
-    yield from (("note", note) for note in image.notes)
+    yield from (("note", note) for note in (*image.notes, *scheduled.notes))
 
 
 def _about_dictionary(dictionary: "Dictionary") -> Facts:

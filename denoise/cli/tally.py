@@ -45,9 +45,7 @@ class Tally:
         self.done += 1
         for note in outcome.notes:
             say(f"{job.source}: {note}.")
-        noises = [model.describe() for model in outcome.noise]
-        if len(noises) > 1:
-            noises = [f"channel {number}: {words}" for number, words in enumerate(noises, 1)]
+        noises = [f"{name}: {model.describe()}".removeprefix(": ") for name, model in outcome.noise]
         used = f"dictionary {outcome.dictionary}, {outcome.engine} engine"
         summary = f"{used}; {_listed(noises, '; ')}"
         if not self.as_json:
@@ -57,7 +55,8 @@ class Tally:
             "done",
             dictionary=outcome.dictionary,
             engine=outcome.engine,
-            noise=[model.to_dict() for model in outcome.noise],
+            noise=[model.to_dict() | {"of": name} for name, model in outcome.noise],
+            planes="together" if outcome.together else "apart",
             notes=outcome.notes,
             seconds=round(outcome.seconds, 3),
         )

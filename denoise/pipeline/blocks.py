@@ -20,6 +20,7 @@ from denoise.io.image import Image
 TILE = 512
 # Where planes help each other: margins add a third to so many planes, and a half to this side.
 DEPTH, DEEP_TILE = 32, 128
+MOST_NAMED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Group:
     samples: slice
     height: int
     width: int
+    name: str = ""  # For the user, if the image has other groups.
 
     def along(self, axis: int | None) -> "Group":
         """The same pages as a list of stacks that run along `axis`; for None, of single planes."""
@@ -98,7 +100,16 @@ def groups(image: Image) -> list[Group]:
     if "C" in image.axes:
         axis = image.axes.index("C")
         channels = np.split(channels[0], image.stack_shape[axis], axis)
-    return [Group(pages, part, *image.page_shape[:2]) for pages in channels for part in samples]
+    found = [Group(pages, part, *image.page_shape[:2]) for pages in channels for part in samples]
+    if len(found) == 1:
+        return found
+    return [replace(group, name=f"channel {number}") for number, group in enumerate(found, 1)]
+
+
+def listed(names: list[str]) -> str:
+    """Name a few things, and count the rest."""
+    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def slabs(group: Group) -> list[Block]:

@@ -4,16 +4,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def filled(plane: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give each value that is not finite its nearest neighbour's, which adds no edge."""
-    missing = ~np.isfinite(plane)
+def filled(planes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give each value that is not finite its nearest neighbour's, which adds no edge.
+
+    In (..., H, W, C) planes the neighbour is of the same channel, and if possible the same plane.
+    """
+    missing = ~np.isfinite(planes)
     if not missing.any():
-        return plane
-    if missing.all(axis=(0, 1)).any():
-        return np.where(missing, 0.0, plane)
+        return planes
+    if missing.reshape(-1, planes.shape[-1]).all(axis=0).any():
+        return np.where(missing, 0.0, planes)
     from scipy.ndimage import distance_transform_edt
 
-    # Channels are set far apart, so that the nearest value is in the same one.
-    sampling = (1, 1, sum(plane.shape))
+    far = sum(planes.shape)
+    sampling = [far] * (planes.ndim - 3) + [1, 1, far**2]
     nearest = distance_transform_edt(missing, sampling, return_distances=False, return_indices=True)
-    return plane[tuple(nearest)]
+    return planes[tuple(nearest)]

@@ -1,14 +1,20 @@
 """What a user may choose about denoising, checked once."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
 from denoise.errors import DenoiseError
 
 ENGINES = ("omp", "tuned")
+PLANES = ("auto", "together", "apart")
+STRIPES = ("rows", "columns")
 MAX_STRENGTH = 10  # Nothing of a picture is left by then.
 NAMED_DICTIONARIES = {"builtin": Dictionary.builtin, "dct": Dictionary.dct}
 
@@ -25,6 +31,10 @@ class Settings:
     stride: int | None = None
     adapt: bool = False
     fast: bool = False
+    planes: str = "auto"
+    hot_pixels: bool = False
+    stripes: Any = None
+    dtype: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.dictionary, Dictionary) and not (
@@ -44,6 +54,14 @@ class Settings:
             )
         if self.engine not in (None, *ENGINES):
             raise DenoiseError(f"engine must be 'omp' or 'tuned', not {self.engine!r}.")
+        if self.planes not in PLANES:
+            raise DenoiseError(
+                f"planes must be 'auto', 'together' or 'apart', not {self.planes!r}."
+            )
+        if self.stripes not in (None, *STRIPES):
+            raise DenoiseError(f"stripes must be 'rows' or 'columns', not {self.stripes!r}.")
+        if self.dtype is not None:
+            object.__setattr__(self, "dtype", _checked_dtype(self.dtype))
         if self.stride is not None and not (isinstance(self.stride, Integral) and self.stride > 0):
             raise DenoiseError(f"stride must be a whole number, 1 or more, not {self.stride!r}.")
         if self.engine == "tuned" and self.adapt:
@@ -75,3 +93,10 @@ class Settings:
         if isinstance(self.dictionary, str):
             return NAMED_DICTIONARIES[self.dictionary](channels)
         return self.dictionary
+
+
+def _checked_dtype(given: Any) -> np.dtype:
+    with suppress(TypeError, ValueError, SyntaxError):
+        if (dtype := np.dtype(given)).kind in "uif" and dtype.itemsize <= 8:
+            return dtype
+    raise DenoiseError(f"dtype must be a type of number, such as float32 or uint16, not {given!r}.")

@@ -1,37 +1,134 @@
 """What is done to one block, whoever fetched it and whichever engine denoises it."""
 
 import math
-from typing import Any
+from functools import reduce
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
-from denoise.colour import from_opponent
+from denoise.colour import from_opponent, to_opponent
+from denoise.noise.defects import GLARING, mended, outliers
 from denoise.noise.samples import is_grey
-from denoise.pipeline.plan import Plan, centred
+from denoise.pipeline.blocks import Block
+from denoise.pipeline.gaps import filled
 from denoise.pipeline.scales import denoise_scales, trim
-from denoise.pipeline.schedule import Task
 from denoise.pipeline.values import Encoding, to_values
 
-Array = NDArray[np.float64]
+if TYPE_CHECKING:
+    from denoise.pipeline.plan import Plan
+
+Array = NDArray[Any]  # Always (planes, rows, columns, channels).
+
+# Deviations within 3 × 3 pixels. From STEEP on a decibel is left to gain, and a slight error in the
+# estimate loses more, as on the flanks of stars.
+STEEP, STEEPEST = 20, 45
+
+
+class Task(NamedTuple):
+    """A block, and the plan to denoise it by."""
+
+    block: Block
+    plan: "Plan"
+
+    @property
+    def needs(self) -> Block:
+        """The pixels that can affect the block."""
+        return self.block.grown(self.plan.plane_margin, self.plan.margin)
+
+    def tiles(self) -> list["Task"]:
+        return [Task(block, self.plan) for block in self.block.tiles()]
 
 
 @single_threaded_blas()
 def denoise_block(task: Task, pixels: NDArray[Any], encoding: Encoding) -> NDArray[Any]:
     """Return the block's result, given the (planes, rows, columns, channels) that it `needs`."""
-    plan, core = task.plan, task.block.within(task.needs)
-    if not plan.amounts.any():
+    plan, needs = task.plan, task.needs
+    planes, rows, columns = core = task.block.within(needs)
+    if plan.is_idle:
         return encoding.copy(pixels[core])
-    change = _change(plan, to_values(pixels, encoding.nodata), *core[1:])
-    return encoding.changed(pixels[core], change[core[0]])
+    values = to_values(pixels, encoding.nodata)
+    if plan.stripes:
+        stripes = np.stack([plan.stripes[page][needs.rows, needs.columns] for page in needs.pages])
+        change = _on_grid(plan, values - stripes, rows, columns) - stripes[:, rows, columns]
+    else:
+        change = _on_grid(plan, values, rows, columns)
+    return encoding.changed(pixels[core], change[planes])
 
 
-def _change(plan: Plan, values: Array, rows: slice, columns: slice) -> Array:
+def _on_grid(plan: "Plan", values: Array, rows: slice, columns: slice) -> Array:
+    """Like `find_change`, for each true picture of a mosaic or an enlargement."""
+    if plan.grid.pitch == 1:
+        return find_change(plan, values, rows, columns)
+    change = np.zeros_like(values[:, rows, columns])
+    for picture, true_rows, true_columns in plan.grid.lattices(values):
+        ys, xs = np.flatnonzero(true_rows[rows] >= 0), np.flatnonzero(true_columns[columns] >= 0)
+        if len(ys) and len(xs):
+            y, x = true_rows[rows][ys], true_columns[columns][xs]
+            part = find_change(plan, picture, slice(y[0], y[-1] + 1), slice(x[0], x[-1] + 1))
+            change[:, ys[:, None], xs] = part[:, y[:, None] - y[0], x - x[0]]
+    return change
+
+
+def find_change(plan: "Plan", values: Array, rows: slice, columns: slice) -> Array:
     """Return what to add to these rows and columns of every plane; NaN where pixels must stay."""
-    window = _window(values, (rows, columns), plan.denoiser.margin * plan.shrinkage, plan.shrinkage)
-    change = _denoise(plan, window)
-    return change[:, : rows.stop - rows.start, : columns.stop - columns.start]
+    if values.shape[-1] > plan.levels.shape[1]:  # Grey that is stored in three channels.
+        channels = [0] if is_grey(np.concatenate(values)) else range(3)
+        changes = [find_change(plan, values[..., c : c + 1], rows, columns) for c in channels]
+        return np.concatenate(changes, axis=-1)
+    stabilised = plan.stabiliser.forward(values)
+    outlying = _outlying(stabilised, plan.outlying)
+    sound = mended(stabilised, outlying)
+    change = plan.stabiliser.change(sound[:, rows, columns], _step(plan, sound, rows, columns))
+    if plan.is_estimated:
+        change *= plan.trust * _gentleness(sound)[:, rows, columns]
+
+    # No outlier reached the engine. Slight ones are noise; a glaring one may be a star, and stays.
+    odd = outlying[:, rows, columns]
+    was, now = stabilised[:, rows, columns][odd], sound[:, rows, columns][odd]
+    mending = plan.stabiliser.inverse(now) - plan.stabiliser.inverse(was)
+    if not plan.hot_pixels:
+        mending = np.where(abs(now - was) < GLARING, plan.trust * plan.amounts[0] * mending, np.nan)
+    change[odd] += mending
+    return change
+
+
+def _outlying(stabilised: Array, limit: float) -> NDArray[np.bool_]:
+    if np.ptp(stabilised) < limit:
+        return np.zeros(stabilised.shape, bool)
+    return outliers(stabilised.astype(np.float32), limit=limit)
+
+
+def _gentleness(stabilised: Array) -> NDArray[np.float32]:
+    """Return 1, falling to 0 where 3 × 3 pixels span more than any engine was trained for."""
+    padded = np.pad(stabilised.astype(np.float32), [(0, 0), (1, 1), (1, 1), (0, 0)], "edge")
+    extremes = []
+    for pick in (np.fmax, np.fmin):
+        down = pick(pick(padded[:, :-2], padded[:, 1:-1]), padded[:, 2:])
+        extremes.append(pick(pick(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:]))
+    span = reduce(np.fmax, np.moveaxis(extremes[0] - extremes[1], -1, 0))
+    return np.clip((STEEPEST - span) / (STEEPEST - STEEP), 0, 1)[..., None]
+
+
+def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArray[np.floating]:
+    """Run the engine at each scale, and return how far it moves these rows and columns."""
+    if not plan.amounts.any():
+        return np.zeros_like(stabilised[:, rows, columns])
+    margin = plan.denoiser.margin
+    window = _window(stabilised, (rows, columns), margin * plan.shrinkage, plan.shrinkage)
+    noisy = centred(window if plan.plane_margin else window[0])
+    clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
+    step = from_opponent(plan.amounts * (clean - trim(noisy, margin * plan.shrinkage)))
+    step = step if plan.plane_margin else step[None]
+    return step[:, : rows.stop - rows.start, : columns.stop - columns.start]
+
+
+def centred(stabilised: Array) -> NDArray[np.float32]:
+    """Fill the gaps, and go to opponent colour near zero, where float32 is finest."""
+    whole = filled(stabilised)
+    middle = np.median(whole[..., ::8, ::8, :].reshape(-1, whole.shape[-1]), axis=0)
+    return to_opponent((whole - middle).astype(np.float32))
 
 
 def _window(values: Array, box: tuple[slice, slice], margin: int, multiple: int) -> Array:
@@ -43,17 +140,3 @@ def _window(values: Array, box: tuple[slice, slice], margin: int, multiple: int)
         inside.append(slice(max(start, 0), min(stop, length)))
         padding.append((max(-start, 0), max(stop - length, 0)))
     return np.pad(values[:, *inside], [(0, 0), *padding, (0, 0)], "symmetric")
-
-
-def _denoise(plan: Plan, window: Array) -> Array:
-    """Stabilise, denoise at each scale, and return the change to the window less its margin."""
-    if window.shape[-1] > plan.levels.shape[1]:  # Grey that is stored in three channels.
-        channels = [0] if is_grey(np.concatenate(window)) else range(3)
-        return np.concatenate([_denoise(plan, window[..., c : c + 1]) for c in channels], axis=-1)
-    margin = plan.denoiser.margin
-    stabilised = plan.stabiliser.forward(window if plan.plane_margin else window[0])
-    noisy = centred(stabilised)
-    clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
-    noisy, stabilised = (trim(x, margin * plan.shrinkage) for x in (noisy, stabilised))
-    change = plan.stabiliser.change(stabilised, from_opponent(plan.amounts * (clean - noisy)))
-    return change if plan.plane_margin else change[None]

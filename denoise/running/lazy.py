@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from denoise.io.image import Image
 from denoise.pipeline import blocks
-from denoise.pipeline.schedule import Schedule, Task
+from denoise.pipeline.schedule import Schedule
+from denoise.pipeline.stages import Task
 from denoise.running.memory import Advance, Pages, work_through
 
 CHUNK_SIDE = 1024  # a second or two of work, against a millisecond of scheduling

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from denoise.io.image import Image
 from denoise.pipeline.blocks import Block, Group
 from denoise.pipeline.plan import Plan
-from denoise.pipeline.schedule import Schedule, Task
-from denoise.pipeline.stages import denoise_block
+from denoise.pipeline.schedule import Schedule
+from denoise.pipeline.stages import Task, denoise_block
 from denoise.pipeline.values import Encoding
 from denoise.running.threads import for_each, usable_cores
 

@@ -1,5 +1,6 @@
 """Pages that wait their turn: in memory up to a limit, and beyond it in a temporary file."""
 
+import math
 import tempfile
 import threading
 from pathlib import Path
@@ -8,12 +9,16 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+MEMORY = 160 * 2**20  # Bytes: a slab of floats, a megapixel each.
+
 
 class Shelf:
     """Holds pages of one shape and type by number, for any thread. Its file has no name."""
 
-    def __init__(self, memory: float, folder: Path) -> None:
-        self._room, self._folder = memory, folder
+    def __init__(self, beside: Path, bounded: bool = True) -> None:
+        # There is room beside the output, and the system's temporary folder may be in memory.
+        self._folder = next(place for place in beside.absolute().parents if place.exists())
+        self._room = MEMORY if bounded else math.inf
         self._held: dict[int, NDArray[Any]] = {}
         self._filed: dict[int, tuple[int, Any]] = {}  # Each page's offset, and its mask.
         self._free: list[int] = []
@@ -59,6 +64,10 @@ class Shelf:
             elif number in self._filed:
                 self._free.append(self._filed.pop(number)[0])
 
-    def close(self) -> None:
+    def __enter__(self) -> "Shelf":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.clear()
         if self._file:
             self._file.close()

@@ -1,10 +1,9 @@
 """Denoise a file's pages as its writer asks for them, so that it need not fit in memory."""
 
-import math
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,26 +14,23 @@ from denoise.io.faults import blaming
 from denoise.io.image import Image, Stream
 from denoise.io.limits import count_pixels
 from denoise.pipeline.schedule import Schedule
+from denoise.running.jobs import Job
 from denoise.running.memory import Advance, Pages, work_through
 from denoise.running.shelf import Shelf
 from denoise.running.threads import Budget, map_ahead
 
-SHELF_BYTES = 160 * 2**20  # Of noisy pages, and again of clean ones: a slab of 1024² floats.
-
 
 @contextmanager
 def denoising(
-    image: Image, schedule: Schedule, budget: Budget, advance: Advance, paths: tuple[Path, Path]
+    image: Image, schedule: Schedule, budget: Budget, advance: Advance, job: Job
 ) -> Iterator[Image]:
-    """Yield the denoised image, as a stream. `paths` are the file's and its output's."""
+    """Yield the denoised image, as a stream."""
     width, cores = budget.split(image.n_pages, count_pixels(image.page_shape, "YXS"))
-    memory = math.inf  # Plane by plane, no more than `width` pages wait.
-    if schedule.axis is not None:
-        memory, cores = SHELF_BYTES, budget.split(1, schedule.n_pixels)[1]
-    folder = next(place for place in paths[1].absolute().parents if place.exists())
-    with ExitStack() as held:
-        noisy, clean = (held.enter_context(closing(Shelf(memory, folder))) for _ in range(2))
-        maker = _Maker(image, schedule, noisy, clean, budget, cores, advance, paths[0])
+    deep = schedule.axis is not None  # If not, no more than `width` pages ever wait.
+    if deep:
+        cores = budget.split(1, schedule.n_pixels)[1]
+    with Shelf(job.target, bounded=deep) as noisy, Shelf(job.target, bounded=deep) as clean:
+        maker = _Maker(image, schedule, noisy, clean, budget, cores, advance, job.source)
         stream = _Ahead(image.pixels.shape, schedule.encoding.dtype, maker.page, width)
         yield schedule.result(image, stream)
 

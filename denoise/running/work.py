@@ -21,7 +21,9 @@ from denoise.pipeline.settings import Settings
 from denoise.running import streaming
 from denoise.running.jobs import Job
 from denoise.running.preview import Preview, preview, shown_page
+from denoise.running.shelf import Shelf
 from denoise.running.threads import Budget, Postponed
+from denoise.running.unchunked import has_deep_chunks, unchunked
 
 Progress = Callable[[float], object]
 
@@ -35,16 +37,18 @@ class Options:
     max_pixels: int = MAX_PIXELS
     preview: bool = False
     axes: str | None = None
+    nodata: float | None = None
 
 
 @dataclass
 class Outcome:
-    """What became of one job. `noise` has a model for each group of channels."""
+    """What became of one job. `noise` has the name and the model of each group of channels."""
 
     job: Job
     dictionary: str = ""
     engine: str = ""
-    noise: list[NoiseModel] = field(default_factory=list)
+    noise: list[tuple[str, NoiseModel]] = field(default_factory=list)
+    together: bool = False
     notes: tuple[str, ...] = ()
     seconds: float = 0.0
     error: str | None = None
@@ -87,36 +91,47 @@ class _File:
     reserve: Callable[[int], None]
     progress: Progress | None
     n_pixels: int = 0  # in all its blocks, for the progress
+    held: ExitStack = field(default_factory=ExitStack)  # the source, and temporary files
 
     def denoise(self) -> None:
         job = self.outcome.job
-        with ExitStack() as source:
-            image = source.enter_context(open_image(job.source, self._admit))
+        with self.held:
+            image = self.held.enter_context(open_image(job.source, self._admit))
             with blaming(job.source):
                 found = FORMATS[str(image.metadata.format)]
                 target = job.format or found.output
                 chunked = found.chunked and target.chunked
-                image = convert(image, target)
+                image = convert(self._with_nodata(image), target, self.options.settings.dtype)
+                parts = [image, *image.others]
                 if not chunked:
-                    self._admit(count_pixels(image.page_shape, "YXS"))
-                    self.reserve(count_pixels(image.pixels.shape, image.axes))
-                    image = image.loaded() if image.n_pages == 1 else image  # decoded only once
-                views = [self._view(part, part is image) for part in (image, *image.others)]
+                    parts = [self._by_pages(part, part is image) for part in parts]
+                views = [self._view(part, part is parts[0]) for part in parts]
             with self.budget.cores(1):
                 schedules = [schedule(view, self.options.settings) for view, _ in views]
             self._describe(views[0][0], schedules)
-            results = []
-            for (view, restore), scheduled in zip(views, schedules, strict=True):
-                if set(view.bands) == {"A"}:  # a mask that stands alone
-                    clean = view
-                elif chunked:
-                    clean = self._chunked(view, scheduled)
-                else:
-                    clean = self._streamed(view, scheduled, source)
-                results.append(restore(clean))
+            run = self._chunked if chunked else self._streamed
+            first, *others = (
+                restore(run(view, scheduled) if scheduled.plans else view)  # A lone mask has none.
+                for (view, restore), scheduled in zip(views, schedules, strict=True)
+            )
             self.budget.check()
-            whole = replace(results[0], others=tuple(results[1:]))
-            save(job.target, whole, self.options.overwrite, source)
+            save(
+                job.target, replace(first, others=tuple(others)), self.options.overwrite, self.held
+            )
+
+    def _with_nodata(self, image: Image) -> Image:
+        if self.options.nodata is None:
+            return image
+        others = tuple(map(self._with_nodata, image.others))
+        return replace(image, nodata=self.options.nodata, others=others)
+
+    def _by_pages(self, image: Image, first: bool) -> Image:
+        """Make ready to read whole pages, each decoded about once."""
+        self._admit(count_pixels(image.page_shape, "YXS"))
+        self.reserve(count_pixels(image.pixels.shape, image.axes))
+        if has_deep_chunks(image):
+            return unchunked(image, self.held.enter_context(Shelf(self.outcome.job.target)))
+        return image.loaded() if first and image.n_pages == 1 else image
 
     def _view(self, image: Image, first: bool) -> tuple[Image, Callable[[Image], Image]]:
         """Heed --axes. Further images of a file that it does not fit keep their own."""
@@ -141,15 +156,21 @@ class _File:
         self.n_pixels = sum(each.n_pixels for each in schedules)
         self.outcome.dictionary = ", ".join(dict.fromkeys(p.dictionary.name for p in plans))
         self.outcome.engine = plans[0].engine
-        self.outcome.noise = [plan.noise for plan in plans]
+        self.outcome.noise = [
+            (
+                f"image {number} {group.name}".strip() if len(schedules) > 1 else group.name,
+                plan.noise,
+            )
+            for number, each in enumerate(schedules, 1)
+            for group, plan in each.plans.items()
+        ]
+        self.outcome.together = any(each.axis is not None for each in schedules)
         self.outcome.notes = (*image.notes, *dict.fromkeys(n for s in schedules for n in s.notes))
 
-    def _streamed(self, image: Image, scheduled: Schedule, held: ExitStack) -> Image:
+    def _streamed(self, image: Image, scheduled: Schedule) -> Image:
         """The denoised image, each page made when the writer is about to need it."""
-        job = self.outcome.job
-        paths = job.source, job.target
-        clean = held.enter_context(
-            streaming.denoising(image, scheduled, self.budget, self._advance, paths)
+        clean = self.held.enter_context(
+            streaming.denoising(image, scheduled, self.budget, self._advance, self.outcome.job)
         )
         if not self.options.preview:
             return clean

@@ -48,6 +48,21 @@ def test_info_gives_a_stacks_axes_type_and_noise_by_channel(run):
     assert out.count("noise, channel") == 2
 
 
+def test_info_takes_several_files_and_goes_on_past_a_bad_one(run):
+    iio.imwrite("a.png", np.zeros((9, 9), "u1"))
+    result = run("info a.png absent.png dct", status=1)
+    assert "Y 9 × X 9" in result.out
+    assert "atoms" in result.out
+    assert result.err.startswith("absent.png: ")
+
+
+@pytest.mark.parametrize("command", ["apply", "learn", "compare", "add-noise", "info"])
+def test_the_help_names_no_python_type(run, command):
+    out = run(f"{command} --help").out
+    assert "--overwrite" in out
+    assert not any(word in out for word in ("list[", "<", "Path", "x>="))
+
+
 def test_add_noise_works_in_the_files_units_and_repeats_by_seed(run):
     iio.imwrite("flat.png", np.full((100, 100), 30000, "u2"))
     assert run("add-noise flat.png --sigma 500").out == "flat.noisy.png\n"

@@ -87,3 +87,22 @@ def test_a_damaged_chunk_leaves_no_output(run_apply, noisy_ramp):
     (line,) = run_apply("a.zarr", "--sigma", 0, status=1).err.splitlines()
     assert line.startswith("a.zarr: ")
     assert [path.name for path in Path().iterdir()] == ["a.zarr"]
+
+
+@pytest.mark.parametrize("memory", [0, 2**20])
+def test_deep_chunks_are_decoded_once_on_the_way_to_a_tiff(
+    run_apply, noisy_ramp, monkeypatch, memory
+):
+    noisy = noisy_ramp((20, 24, 32))[0]
+    zarr.create_array("a.zarr", data=noisy, chunks=(16, 24, 20))
+    reads, get = [], zarr.Array.__getitem__
+
+    def counted(array, box):
+        reads.append(get(array, box))
+        return reads[-1]
+
+    monkeypatch.setattr(zarr.Array, "__getitem__", counted)
+    monkeypatch.setattr("denoise.running.shelf.MEMORY", memory)
+    run_apply("a.zarr", "-o", "b.tif", "--fast", "--planes", "apart")
+    assert sum(piece.size for piece in reads) == noisy.size
+    assert_array_equal(tifffile.imread("b.tif"), denoise.apply(noisy, fast=True))

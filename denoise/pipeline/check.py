@@ -1,0 +1,115 @@
+"""A last check that needs no truth: try the plan on a few crops, and look at what it removes.
+
+Noise is spread evenly over places and smoothly over frequencies, and has no mean. Whatever else was
+removed is picture. Where that is much, only a part of the change is made.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.noise.samples import Window, finite_values
+from denoise.pipeline.stages import find_change
+
+if TYPE_CHECKING:
+    from denoise.pipeline.plan import Plan
+
+Array = NDArray[np.float64]
+
+SIDE, MOST_CROPS = 96, 4
+PIXELS_PER_CROP = 100_000  # Of the sample, which holds the trial to a few percent of the work.
+LEAST_SIDE = 48
+CELL = 8
+PEAK = 15  # Times the median power nearby. Noise gets there at one frequency in 30,000.
+SLOW = 1 / 32  # Cycles a pixel. Slower waves are shading, and no pattern.
+QUIET = 0.4  # The quantile of the cells' energies that stands for the noise's.
+# On made noise of many kinds the quiet cells have over EVEN of the mean energy, and peaks hold next
+# to none. Harm is found under half of that, or where peaks hold over half of PERIODIC.
+EVEN, PERIODIC = 0.6, 0.35
+DRIFT = 0.02  # Of the mean brightness.
+CHANCE = 0.08  # Deviations by which the mean of a crop may move anyway, through its edges.
+
+
+def checked(plan: "Plan", trial: "Plan", windows: list[Window], rounds: bool) -> "Plan":
+    """Return the plan, held back and with a note if `trial`, a quick form of it, does harm.
+
+    `rounds` says that the results are rounded to steps that matter beside the noise.
+    """
+    tried = [_try(trial, window, box) for window, box in _crops(windows)]
+    tried = [(before, after) for before, after in tried if np.isfinite(before).mean() > 0.5]
+    if not tried:
+        return plan
+    before, after = (np.stack(each) for each in zip(*tried, strict=True))
+    removed = np.nan_to_num(plan.stabiliser.forward(before) - plan.stabiliser.forward(after))
+    removed = removed.mean(axis=-1)
+    allowed = DRIFT * np.mean(abs(finite_values(windows)))
+
+    faults = {}
+    if (evenness := _evenness(removed, before)) < EVEN / 2:
+        faults["what was removed lay on the picture's detail"] = evenness / EVEN
+    if (periodic := _periodic_share(removed)) > PERIODIC / 2:
+        faults["what was removed was a regular pattern"] = max(1 - periodic / PERIODIC, 0)
+    if (drift := abs(np.nanmean(after - before))) > max(allowed, CHANCE * plan.noise.sigma):
+        faults["the brightness moved"] = allowed / 2 / drift
+    if rounds and abs(np.nanmean(np.rint(after) - after)) > allowed:
+        faults["rounding moved the brightness"] = 0.0
+    if not faults:
+        return plan
+    cause, trust = min(faults.items(), key=lambda fault: fault[1])
+    trust = float(np.floor(10 * trust) / 10)
+    held = replace(plan, trust=trust, amounts=plan.amounts * (trust > 0))
+    return held.noting(f"backed off to {trust:.0%} of the change, since in a trial {cause}")
+
+
+def _crops(windows: list[Window]) -> list[tuple[Window, tuple[slice, slice]]]:
+    """Spread crops over the windows, and along the diagonal of each."""
+    height, width = windows[0].shape[:2]
+    if min(height, width) < LEAST_SIDE:
+        return []
+    tall, wide = (min(length, SIDE) // CELL * CELL for length in (height, width))
+    count = min(1 + len(windows) * height * width // PIXELS_PER_CROP, MOST_CROPS)
+    crops = []
+    for place in (np.arange(count) + 0.5) / count:
+        top, left = round(place * (height - tall)), round(place * (width - wide))
+        box = slice(top, top + tall), slice(left, left + wide)
+        crops.append((windows[int(place * len(windows))], box))
+    return crops
+
+
+def _try(plan: "Plan", window: Window, box: tuple[slice, slice]) -> tuple[Array, Array]:
+    """Return a crop before and after, both NaN where pixels stay."""
+    top, left = (max(span.start - plan.margin, 0) for span in box)
+    around = window[None, top : box[0].stop + plan.margin, left : box[1].stop + plan.margin]
+    rows, columns = (
+        slice(s.start - at, s.stop - at) for s, at in zip(box, (top, left), strict=True)
+    )
+    change = find_change(plan, around, rows, columns)[0]
+    return np.where(np.isnan(change), np.nan, window[box]), window[box] + change
+
+
+def _cells(planes: Array) -> Array:
+    """Cut (n, H, W) planes into rows of CELL × CELL values."""
+    n, height, width = planes.shape
+    cells = planes.reshape(n, height // CELL, CELL, width // CELL, CELL)
+    return cells.swapaxes(2, 3).reshape(-1, CELL * CELL)
+
+
+def _evenness(removed: Array, before: Array) -> float:
+    """Return the energy removed from the quieter cells over that removed from all."""
+    pixels = _cells(before.mean(axis=-1))
+    # Gaps, borders and clipped highlights have no noise to remove.
+    usable = (pixels[:, 1:] != pixels[:, :-1]).any(axis=1) & np.isfinite(pixels).all(axis=1)
+    energy = np.square(_cells(removed)[usable]).mean(axis=1)
+    return float(np.quantile(energy, QUIET) / energy.mean()) if energy.any() else 1.0
+
+
+def _periodic_share(removed: Array) -> float:
+    """Return the share of the removed energy that lies in narrow peaks of its spectrum."""
+    taper = np.outer(np.hanning(removed.shape[1]), np.hanning(removed.shape[2]))
+    power = abs(np.fft.fft2(removed * taper)) ** 2
+    slow = [abs(np.fft.fftfreq(length)) < SLOW for length in removed.shape[1:]]
+    power = _cells(np.where(np.outer(*slow), 0, power))
+    peaks = power > PEAK * np.median(power, axis=1, keepdims=True)
+    return float(power[peaks].sum() / power.sum()) if power.any() else 0.0

@@ -1,0 +1,91 @@
+"""How the planes of a stack go together: which share their noise, and which help each other."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.noise.planes import noise_groups
+from denoise.pipeline.blocks import Group, listed
+from denoise.pipeline.kinship import Kinship, measure_kinship
+from denoise.pipeline.plan import Plan, along_stack
+from denoise.pipeline.settings import Settings
+from denoise.pipeline.values import Values
+
+SIDE = 256  # Of the middle of a plane, which is all that is looked at.
+RUNS, RUN = 4, 4  # So many runs of so many neighbouring planes stand for a stack.
+SHARED = 0.2  # Where neighbours have more of their noise in common, it would pass for picture.
+WINDOW = 4  # Planes that a patch spans.
+
+
+class Stack:
+    """The planes of one group, of which a few are read."""
+
+    def __init__(self, values: Values, settings: Settings) -> None:
+        self.values, self.group, self.settings = values, values.group, settings
+        self._middle = cache(lambda page: values.page(page).middle(SIDE))
+
+    def alike_parts(self) -> list[Group]:
+        """Split the group where its planes differ in noise. Only then are they all read."""
+        pages, settings = self.group.pages.ravel(), self.settings
+        if len(pages) == 1 or settings.sigma is not None or settings.planes == "together":
+            return [self.group]
+        probed = dict.fromkeys(page for run in _runs(pages[None]) for page in run)
+        labels = noise_groups(map(self._middle, probed))
+        if any(labels) and len(probed) < len(pages):
+            labels = noise_groups(self.values.page(page) for page in pages.tolist())
+        if not any(labels):
+            return [self.group]
+        parts = []
+        for label in sorted(set(labels)):
+            places = np.flatnonzero(np.equal(labels, label))
+            planes = f"plane{'s' * (len(places) > 1)} {listed([str(k + 1) for k in places])}"
+            name = f"{self.group.name}, {planes}".removeprefix(", ")
+            parts.append(replace(self.group, pages=pages[places], name=name))
+        return parts
+
+    def joined(self, plan: Plan, only: int | None) -> tuple[Plan, int | None]:
+        """Return the plan for planes that help each other, and along which axis; or none.
+
+        Once another group has chosen an axis, it is the `only` one to consider.
+        """
+        forced, letters = self.settings.planes == "together", self.values.image.axes
+        shape = self.group.pages.shape
+        axes = [axis for axis in range(len(shape)) if shape[axis] > 1 and only in (None, axis)]
+        if not axes or self.settings.planes == "apart" or not plan.amounts.any():
+            return plan, None
+        if not along_stack(plan, self.settings, 2).plane_margin:
+            cause = plan.dictionary.name if plan.engine == "tuned" else "the omp engine"
+            return plan.noting(
+                f"is denoised plane by plane, since {cause} is for single planes"
+            ), None
+
+        kinships = {axis: self._kinship(plan, axis) for axis in axes}
+        if not forced:
+            related = [a for a in axes if kinships[a].is_related(blank=letters[a] in "ZT")]
+            axes = [axis for axis in related if kinships[axis].noise <= SHARED]
+            if not axes:
+                cause = "share their noise" if related else "show different things"
+                return plan.noting(f"is denoised plane by plane, since its planes {cause}"), None
+        axis = max(axes, key=lambda axis: kinships[axis].promise(shape[axis]))
+        # Noise that neighbours share does not average out, so their mean has that much more of it.
+        level = (1 + (min(shape[axis], WINDOW) - 1) * kinships[axis].noise) ** 0.5
+        name = letters[axis] if letters[axis] in "ZT" else f"axis {axis + 1}"
+        joined = along_stack(plan, self.settings, shape[axis], level)
+        return joined.noting(f"neighbouring planes along {name} are denoised together"), axis
+
+    def _kinship(self, plan: Plan, axis: int) -> Kinship:
+        runs = [
+            np.stack([self._middle(p) for p in run]) for run in _runs(self.group.along(axis).pages)
+        ]
+        return measure_kinship(runs, plan)
+
+
+def _runs(stacks: NDArray[np.intp]) -> list[list[int]]:
+    """Return runs of neighbouring pages, spread over (stacks, depth) page numbers."""
+    n_stacks, depth = stacks.shape
+    length = min(depth, RUN)
+    places = np.linspace(0, 1, RUNS)
+    starts = {(round(at * (n_stacks - 1)), round(at * (depth - length))) for at in places}
+    return [stacks[stack, start : start + length].tolist() for stack, start in sorted(starts)]
