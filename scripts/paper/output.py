@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
@@ -17,6 +18,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Return Markdown lines, with floats to two significant digits."""
     cells = [[f"{c:#.2g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
     return ["| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]]
+
+
+def with_spread(trials: np.ndarray) -> str:
+    """Return the mean of some trials ± the standard deviation between them."""
+    return f"{trials.mean():.3f} ± {trials.std(ddof=min(1, len(trials) - 1)):.3f}"
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 import blotless
 from paper.lab import Lab
-from paper.output import panels, table
+from paper.output import panels, table, with_spread
 from paper.planted import LEARNERS, Setting, learning_curve, seconds_per_iteration
 
 SOLVERS = {"IterTLS": "blotless", "ParTLS": "blotless-partls", "STLS": "blotless-stls"}
@@ -16,21 +16,21 @@ N_UPDATES = 10  # On a fixed support; the paper does not say how many it ran.
 def solvers(lab: Lab) -> list[str]:
     """Figure 5: the three TLS solvers' recovery error."""
     settings = [setting.fitted_to(lab) for setting in (Setting(400), Setting(800, n_atoms=128))]
-    n_trials, n_iter, rows = lab.count(3, paper=50), lab.pick(50, 3), []
+    n_trials, n_iter, rows = lab.count(20, paper=50), lab.pick(50, 3), []
     titles = [str(setting) for setting in settings]
     with panels(lab.folder / "solvers.png", titles, "iteration", "recovery error") as row:
         for axes, setting in zip(row, settings, strict=True):
             cases = [{"setting": setting, "method": m, "n_iter": n_iter} for m in SOLVERS.values()]
-            curves = lab.run(learning_curve, cases, n_trials).mean(axis=1)
-            axes.semilogy(range(1, n_iter + 1), curves.T, label=list(SOLVERS))
-            rows.append([setting, *curves[:, -1]])
+            curves = lab.run(learning_curve, cases, n_trials)
+            axes.semilogy(range(1, n_iter + 1), curves.mean(axis=1).T, label=list(SOLVERS))
+            rows.append([setting, *map(with_spread, curves[..., -1])])
     return [f"{n_trials} trials, {n_iter} iterations.", "", *table(["Setting", *SOLVERS], rows)]
 
 
 def times(lab: Lab) -> list[str]:
     """Table I: the three TLS solvers' time per iteration."""
     settings = [Setting(n).fitted_to(lab) for n in (200, 300, 400, 500)]
-    n_trials, rows = lab.count(3, paper=50), []
+    n_trials, rows = lab.count(20, paper=50), []
     for name, method in SOLVERS.items():
         cases = [{"setting": setting, "method": method} for setting in settings]
         seconds = lab.run(seconds_per_iteration, cases, n_trials).mean(axis=1)
@@ -60,15 +60,15 @@ def error_on_wrong_support(
 def support(lab: Lab) -> list[str]:
     """Figure 6: the updates alone, on a support that is partly wrong."""
     setting, shares = Setting(500).fitted_to(lab), lab.pick([0.0, 0.05, 0.1, 0.2, 0.3], [0.0, 0.1])
-    n_trials, starts, rows = lab.count(4, paper=100), ["random", "least-squares"], []
+    n_trials, starts, rows = lab.count(20, paper=100), ["random", "least-squares"], []
     titles = [f"{start} start" for start in starts]
     with panels(lab.folder / "support.png", titles, "share wrong", "recovery error") as row:
         for axes, start in zip(row, starts, strict=True):
             for name, options in LEARNERS.items():
                 cases = [{"setting": setting, "share": r, "start": start} | options for r in shares]
-                errors = lab.run(error_on_wrong_support, cases, n_trials).mean(axis=1)
-                axes.plot(shares, errors, "o-", label=name, markersize=3)
-                rows.append([start, name, *(f"{error:.3f}" for error in errors)])
+                errors = lab.run(error_on_wrong_support, cases, n_trials)
+                axes.plot(shares, errors.mean(axis=1), "o-", label=name, markersize=3)
+                rows.append([start, name, *map(with_spread, errors)])
     header = ["Start", "Update", *(f"{share:.0%}" for share in shares)]
     return [f"{setting}, {n_trials} trials, {N_UPDATES} updates.", "", *table(header, rows)]
 
@@ -76,11 +76,12 @@ def support(lab: Lab) -> list[str]:
 def blocks(lab: Lab) -> list[str]:
     """Figure 9: the block size."""
     setting, sizes = Setting(200).fitted_to(lab), lab.pick([1, 4, 16, 32, 64], [1, 8])
-    n_trials, n_iter = lab.count(4, paper=100), lab.pick(50, 3)
+    n_trials, n_iter = lab.count(20, paper=100), lab.pick(50, 3)
     learners = {f"Blocks of {size}": {"block_size": size} for size in sizes}
     learners["K-SVD"] = LEARNERS["K-SVD"]
     cases = [{"setting": setting, "n_iter": n_iter} | options for options in learners.values()]
-    curves = lab.run(learning_curve, cases, n_trials).mean(axis=1)
+    curves = lab.run(learning_curve, cases, n_trials)
     with panels(lab.folder / "blocks.png", [str(setting)], "iteration", "recovery error") as row:
-        row[0].plot(range(1, n_iter + 1), curves.T, label=list(learners))
-    return [f"{n_trials} trials, {n_iter} iterations.", "", *table(list(learners), [curves[:, -1]])]
+        row[0].plot(range(1, n_iter + 1), curves.mean(axis=1).T, label=list(learners))
+    errors = [*map(with_spread, curves[..., -1])]
+    return [f"{n_trials} trials, {n_iter} iterations.", "", *table(list(learners), [errors])]
