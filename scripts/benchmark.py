@@ -3,7 +3,7 @@
     DENOISE_DATA=data python scripts/benchmark.py                  all sections, over an hour
     DENOISE_DATA=data python scripts/benchmark.py speed --write    one, and update the page
 
-Needs the `benchmark` and `tune` extras, and Linux. Take timings on a quiet machine.
+Needs the `benchmark` extra, Python 3.12 and Linux. Take timings on a quiet machine.
 """
 
 import argparse
@@ -12,7 +12,17 @@ from importlib import import_module
 
 from benchmarks.common import DOCS
 
-SECTIONS = ["quality", "real_noise", "faces", "speed", "scaling", "memory", "learning"]
+SECTIONS = [
+    "quality",
+    "real_noise",
+    "kinds",
+    "stacks",
+    "speed",
+    "limits",
+    "scaling",
+    "memory",
+    "learning",
+]
 
 
 def write(section: str, text: str) -> None:

@@ -27,9 +27,9 @@ def load(folder: str, mode: str | None = None) -> list[np.ndarray]:
     return [np.asarray(Image.open(path).convert(mode)) for path in paths]
 
 
-def with_noise(images: Sequence[np.ndarray], sigma: int) -> list[np.ndarray]:
+def with_noise(images: Sequence[np.ndarray], sigma: int, seed: int = 0) -> list[np.ndarray]:
     """Add white noise, neither rounded nor clipped, and the same for every method."""
-    rng = np.random.default_rng([0, sigma])
+    rng = np.random.default_rng([seed, sigma])
     return [image + sigma * rng.standard_normal(image.shape, np.float32) for image in images]
 
 

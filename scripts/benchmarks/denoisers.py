@@ -1,10 +1,12 @@
 """The denoisers whose speed is compared, each on one thread. Peers are imported when they run."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 import denoise
+from benchmarks import bm3dcpu_peer
 from benchmarks.common import channel_axis, ours
 
 Denoiser = Callable[[np.ndarray, float], np.ndarray]
@@ -15,9 +17,9 @@ def _ours(**options: object) -> Denoiser:
 
 
 def _bm3d(noisy: np.ndarray, sigma: float) -> np.ndarray:
-    from benchmarks import bm3d_peer
+    from denoise.report.peers import block_matching
 
-    return bm3d_peer.denoise(noisy, sigma)
+    return block_matching(np.atleast_3d(noisy), sigma).reshape(noisy.shape)
 
 
 def _spams(noisy: np.ndarray, sigma: float) -> np.ndarray:
@@ -46,6 +48,8 @@ DENOISERS: dict[str, Denoiser] = {
     "omp": _ours(engine="omp"),
     "omp through SPAMS": _spams,
     "bm3d": _bm3d,
+    "BM3DCPU, `block_step=4`": partial(bm3dcpu_peer.denoise, block_step=4),
+    "BM3DCPU": partial(bm3dcpu_peer.denoise, block_step=8),
     "scikit-image NL means": _scikit_image,
     "OpenCV NL means": _opencv,
 }

@@ -7,7 +7,7 @@ from benchmarks.common import load, ours, psnr, table
 
 def measure() -> list[str]:
     pairs, untouched = [], []
-    for name in ("camera", "microscopy"):
+    for name in ("phone", "camera", "microscopy"):
         noisy, cleans = load(f"{name}/noisy"), load(f"{name}/clean")
         results = ours(noisy)
         before, after, fast, omp = (
