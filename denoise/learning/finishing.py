@@ -27,9 +27,9 @@ N_PASSES, WIDTHS = 3, {1: 96, 3: 112}  # Atoms in a pass, by channels.
 STEPS, RATES = 1400, {"clean": 4e-3, "twins": 2e-3, "noisy": 1.5e-3}
 PIXELS_FOR_A_STEP = 128  # Fewer pixels get fewer steps, which would only learn them by heart.
 EXAMPLE_PIXELS, MOST_EXAMPLE_PIXELS = 2000, 2**24  # Made for each step, and in all.
-CROPS = 3  # In a step.
+CROPS = {"clean": 3, "twins": 3, "noisy": 2}  # In a step. A noisy crop is two, with ±e.
 DEEP_PATCHES = {1: Patch(3, 6, 6, 1), 3: Patch(2, 4, 4, 3)}  # For stacks, by channels.
-DEEP_SIDE = 28
+DEEP_SIDE = 32  # Of the one crop that a step takes from a stack.
 LARGEST_PATCH = 16  # A side. The optimiser's time grows with its sixth power.
 
 
@@ -93,7 +93,8 @@ def _trained(
 ) -> Chain:
     pixels = min(EXAMPLE_PIXELS * schedule.steps, MOST_EXAMPLE_PIXELS)
     examples = lesson.training_examples(pixels, np.random.default_rng(schedule.seed))
-    crops = Crops(examples, CROPS) if lesson.situation.depth == 1 else Crops(examples, 2, DEEP_SIDE)
+    flat = lesson.situation.depth == 1
+    crops = Crops(examples, CROPS[lesson.kind]) if flat else Crops(examples, 1, DEEP_SIDE)
     trainer = Trainer(earlier or _untrained(start, lesson, examples))
     report = (lambda done: progress(done, schedule.steps)) if progress else None
     return train(trainer, crops, schedule, checkpoint, report)

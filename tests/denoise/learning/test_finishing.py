@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+import tifffile
+from scipy.ndimage import gaussian_filter
+from skimage import data
+
+import denoise
+from denoise import DenoiseError, Dictionary
+from denoise.learning import finishing, held_out
+from denoise.learning.finishing import finished, lesson_for
+from denoise.learning.training_set import Piece, training_pieces
+
+SMALL = {"n_atoms": 64, "n_patches": 1000, "n_iter": 3}
+GLYPHS = 60 + 130 * np.random.default_rng(0).integers(2, size=(3, 6, 6)).astype(float)
+
+
+def page(seed, cells=20):
+    """Three glyphs, in random order."""
+    chosen = GLYPHS[np.random.default_rng(seed).integers(3, size=(cells, cells))]
+    return chosen.transpose(0, 2, 1, 3).reshape(6 * cells, -1)
+
+
+def with_noise(images, seed=0):
+    return np.random.default_rng(seed).normal(images, 25)
+
+
+def gain(dictionary, clean, **options):
+    noisy = with_noise(clean, seed=9)
+    before, after = (
+        np.mean((denoise.apply(noisy, d, **options) - clean) ** 2) for d in (None, dictionary)
+    )
+    return 10 * np.log10(before / after)
+
+
+def lesson(images, reference=None, noisy=None):
+    return lesson_for(training_pieces(images, reference), None, noisy)
+
+
+@pytest.fixture(scope="module")
+def learned():
+    return denoise.learn([page(seed) for seed in range(4)], noisy=False, **SMALL)
+
+
+def test_learning_pays_on_new_pages_of_the_kind(learned):
+    record = learned.recipe["finishing"][-1]
+    assert record["kept"]
+    assert gain(learned, page(10), sigma=25) == pytest.approx(
+        record["after"] - record["before"], abs=0.3
+    )
+    assert gain(learned, page(10), sigma=25) > 0.3
+    assert gain(learned, data.coins()[:150, :150], sigma=25) > -0.5
+
+
+def test_the_file_stands_alone_and_is_for_single_planes(learned, tmp_path, monkeypatch):
+    expected = denoise.apply(with_noise(page(10)), learned, 25)
+    learned.save(tmp_path / "mine.npz")
+    monkeypatch.setattr("denoise.dictionary._builtin", None)
+    loaded = Dictionary.load(tmp_path / "mine.npz")
+    np.testing.assert_array_equal(denoise.apply(with_noise(page(10)), loaded, 25), expected)
+    assert not loaded.spans_planes
+
+
+@pytest.mark.parametrize("options", [{"stride": 4}, {"adapt": True}, {"engine": "omp"}])
+def test_what_only_omp_can_do_uses_the_atoms(learned, options):
+    noisy = with_noise(page(10, 6))
+    ours, plain = (
+        denoise.apply(noisy, d, 25, **options) for d in (learned, Dictionary(learned.atoms))
+    )
+    np.testing.assert_array_equal(ours, plain)
+
+
+def test_passes_that_do_not_help_are_left_out(monkeypatch):
+    monkeypatch.setitem(finishing.RATES, "clean", 3.0)
+    spoilt = finished(Dictionary.dct(), lesson(data.coins()[:128, :128], noisy=False), 0, steps=20)
+    assert "left out" in finishing.outcome(spoilt)
+    assert gain(spoilt, data.camera()[:80, :80], sigma=25) == 0
+
+
+def test_the_same_seed_gives_the_same_passes():
+    taught = lesson([page(0, 8), page(1, 8)], noisy=False)
+    first, again = (finished(Dictionary.dct(), taught, 0, steps=30) for _ in range(2))
+    np.testing.assert_equal([first.tuning, first.recipe], [again.tuning, again.recipe])
+
+
+def test_images_too_small_to_train_on_still_give_a_dictionary():
+    small = denoise.learn(data.camera()[100:120, 200:220], n_atoms=8, n_iter=1)
+    assert "too small" in finishing.outcome(small)
+    assert small.atoms.shape == (8, 8, 8, 1)
+
+
+def test_it_finds_out_whether_images_are_noisy():
+    clean = [data.camera()[100:228, 200:328], data.coins()[:128, :128]]
+    assert lesson(clean).kind == "clean"
+    assert lesson(with_noise(clean)).kind == "noisy"
+    assert lesson(with_noise(clean), noisy=False).kind == "clean"
+    assert lesson(with_noise(clean), np.array(clean, float)).kind == "twins"
+
+
+def test_files_of_related_planes_are_taken_as_stacks(tmp_path):
+    stack = np.array([data.camera()[100 + k : 164 + k, 200:264] for k in range(6)])
+    tifffile.imwrite(tmp_path / "cells.tif", stack, imagej=True, metadata={"axes": "ZYX"})
+    assert lesson(tmp_path / "cells.tif", noisy=False).describe() == "clean stacks"
+    assert lesson(stack, noisy=False).describe() == "clean images"
+
+
+@pytest.mark.parametrize("count", [1, 2, 30])
+def test_held_out_pixels_are_never_trained_on(count):
+    images = np.linspace(0, 255, count * 4000, dtype="f4").reshape(count, 100, 40, 1)
+    parts = lesson_for([Piece(image[None]) for image in images], None, False).split()
+    train, test = (np.concatenate([p.pixels for p in part.pieces], axis=None) for part in parts)
+    assert len(train) + len(test) == images.size
+    assert not set(train) & set(test)
+
+
+@pytest.mark.parametrize("blur", [0, 0.8])
+def test_a_noisy_examples_target_shares_no_noise_with_its_input(blur):
+    noise = gaussian_filter(np.random.default_rng(0).normal(0, 30, (192, 192)), blur)
+    taught = lesson(128 + noise, noisy=True)
+    assert taught.situation.correlated == bool(blur)
+    ((first, _),) = taught.examples(1, np.random.default_rng(0))
+    fine = [np.diff(block, axis=1).ravel() for block in (first.noisy, first.target)]
+    assert abs(np.corrcoef(fine)[0, 1]) < 0.05
+
+
+def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
+    chain = finishing.read_chains(learned)["finish"]
+    verdict = held_out.judge(chain, lesson(with_noise([page(10), page(11)]), noisy=True))
+    true = gain(learned, page(10), sigma=25)
+    assert verdict.helps
+    assert verdict.after - verdict.before == pytest.approx(true, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("reference", "cause"),
+    [
+        ([page(0)], "twin of each"),
+        ([page(0), page(1, 8)], "its shape"),
+        ([page(1), page(0)], "another picture"),
+    ],
+)
+def test_unmatched_pairs_are_refused(reference, cause):
+    with pytest.raises(DenoiseError, match=cause):
+        denoise.learn(with_noise([page(0), page(1)]), reference=reference)
