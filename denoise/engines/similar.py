@@ -55,8 +55,17 @@ def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
 
     change, weight = np.zeros_like(x), np.zeros(height * width, np.float32)
     lines = np.add.outer(np.arange(channels) * height, np.arange(size)) * width
-    ridge = np.float32(ridge * channels * size * size)
-    rebuild(y, x, groups, lines, ridge, aligned((5, GROUP * (MOST_VALUES + LANES))), change, weight)
+    patch_ridge = np.float32(ridge * channels * size * size)
+    rebuild(
+        y,
+        x,
+        groups,
+        lines,
+        patch_ridge,
+        aligned((5, GROUP * (MOST_VALUES + LANES))),
+        change,
+        weight,
+    )
     change = change[:-LANES].reshape(channels, height, width)
     change /= doubt + _spread(weight.reshape(height, width), size)
     return estimate + np.moveaxis(change, 0, 2)

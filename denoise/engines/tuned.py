@@ -1,5 +1,6 @@
 """The tuned denoiser: which of a dictionary's chains of passes a tile goes through."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,8 @@ class Situation(NamedTuple):
         return "finish" + "_volume" * (self.depth > 1) + "_correlated" * self.correlated
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True)
+class Route:
     """A chain on each plane, perhaps the step with similar patches, and then further chains."""
 
     first: Chain
@@ -85,5 +87,5 @@ def _trust(change: Array) -> Array:
     for _ in range(2):
         energy = energy.reshape(len(energy), -1, CELL, *energy.shape[2:]).mean(axis=2)
         energy = energy.swapaxes(1, 2)
-    trust = MOST_ENERGY / np.maximum(energy, MOST_ENERGY)
+    trust: Array = MOST_ENERGY / np.maximum(energy, MOST_ENERGY)
     return trust.repeat(CELL, 1).repeat(CELL, 2)[:, :height, :width]

@@ -7,11 +7,16 @@ that is what makes a matrix product fast. Nothing here checks a bound.
 from typing import Any
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, config, types
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# An intrinsic is called without its first argument, which type checkers cannot be told.
+intrinsic: Any = extending.intrinsic
+
+_CHOSEN = getattr(config, "CPU_FEATURES", None)  # by NUMBA_CPU_FEATURES
+_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 LANES = 16 if "+avx512f" in _FEATURES else 8  # LLVM splits them where registers are narrower.
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)

@@ -1,15 +1,12 @@
 """Draw the crops of a training step from whole examples."""
 
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
 from denoise.engines import TUNED_STRIDE
 from denoise.engines.products import Array
 from denoise.learning.training import Example
-
-Sigma = TypeVar("Sigma", float, Array)
 
 SIGMAS = (2, 75)  # The range of noise that passes are for, on the 0-255 scale.
 TYPICAL_ERROR = 0.1  # A denoised photograph's mean square error, in units of the noise's.
@@ -19,11 +16,6 @@ SIDE = 56  # Wide enough for the passes' reach; powers of two collide in the pro
 def draw_sigma(rng: np.random.Generator) -> float:
     """Mostly the stronger noise, which is harder and matters more."""
     return float(SIGMAS[0] * (SIGMAS[1] / SIGMAS[0]) ** rng.random() ** 0.5)
-
-
-def weight_at(sigma: Sigma) -> Sigma:
-    """In units of the noise the error falls about as 1 / σ; this evens out the decibels."""
-    return sigma / 25
 
 
 def in_decibels(noisy: Array, estimate: Array, target: Array) -> Example:
@@ -51,7 +43,7 @@ class Crops:
         return [Example(*map(np.concatenate, zip(*crops, strict=True)))]
 
     def _crop(self, rng: np.random.Generator) -> Example:
-        example = self.examples[np.searchsorted(self.bounds, rng.random())]
+        example = self.examples[int(np.searchsorted(self.bounds, rng.random()))]
         shape = example.noisy.shape
         # On the patches' grid, as the passes will find the estimate when they are applied.
         y, x = (

@@ -63,9 +63,9 @@ def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float)
         leaked += [np.mean(fresh * change) / (2 * ADDED) for change in plus - minus]
         noise += float(np.mean(fresh**2))
     gains = [-np.diff(distance + 2 * doubt * leaked)[0] for doubt in DOUBTS]
-    # No error is less than what leaks, whatever a poor estimate of the noise makes it seem.
-    error = max(distance[0] - noise + 2 * leaked[0], leaked[0] / 2)
-    errors = np.array([error, max(error - np.mean(gains), error / 4)]) / len(made)
+    # The best denoiser errs by just what leaks, so less than that is the fault of the estimate.
+    error = max(distance[1] - noise + 2 * leaked[1], leaked[1])
+    errors = np.array([error + np.mean(gains), error]) / len(made)
     before, after = map(float, _decibels(errors, unit * np.hypot(1, ADDED)))
     return Verdict(before, after, bool(after - before > LEAST_ESTIMATED_GAIN and min(gains) > 0))
 

@@ -16,7 +16,7 @@ from denoise.learning.crops import draw_sigma
 from denoise.learning.examples import Way
 from denoise.learning.training import Example
 from denoise.learning.training_set import Piece, Plane, training_planes
-from denoise.pipeline.plan import Plan, plan
+from denoise.pipeline.plan import Plan, plan, survey
 from denoise.pipeline.settings import Settings
 from denoise.running import memory
 
@@ -30,7 +30,7 @@ MOST_NOISY_PIXELS = 2**22  # More noisy pieces are not used, since each needs a 
 HELD_OUT = 1 / 7
 BOXES = {False: (1, 160), True: (12, 96)}  # Planes and side of an example, flat or from a stack.
 # Pictures of everything else keep the passes from harming it. They are scikit-image's own.
-GENERAL, GENERAL_SHARE = ("astronaut.png", "ihc.png", "rocket.jpg", "gravel.png"), 1 / 8
+GENERAL, GENERAL_SHARE = ("astronaut.png", "ihc.png", "rocket.jpg", "gravel.png"), 1 / 5
 FAST_SHARE = 0.1  # Of the examples, so that the passes can follow the fast setting too.
 
 
@@ -112,7 +112,7 @@ class Lesson:
             if twin is None:
                 found.append(examples.from_noisy(way, given[box], rng))
             else:  # Twins are few, and no fresh noise varies them.
-                turns = rng.integers(4)
+                turns = int(rng.integers(4))
                 noisy, clean = (np.rot90(x[box], turns, (1, 2)) for x in (given, twin))
                 found.append([examples.from_twins(way, noisy, clean)])
         return found
@@ -146,12 +146,13 @@ def lesson_from(pieces: Sequence[Piece], base: Dictionary, noisy: bool | None) -
 
 
 def _is_usable(piece: Piece, planned: Plan) -> bool:
-    return planned.noise.sigma > 0 and planned.levels.shape[1] == piece.pixels.shape[3]
+    is_plain = planned.grid.pitch == 1 and planned.levels.shape[1] == piece.pixels.shape[3]
+    return is_plain and bool(planned.amounts.any())
 
 
 def _look_noisy(pieces: Sequence[Piece]) -> bool:
     shares = [
-        plan(list(pixels), Settings()).noise.sigma / pixels.std()
+        survey(list(pixels)).noise.sigma / pixels.std()
         for pixels, _ in _some(pieces, N_PROBED)
         if min(pixels.shape[1:3]) >= LEAST_SIDE and pixels.std()
     ]

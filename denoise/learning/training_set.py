@@ -139,7 +139,7 @@ def _pieces(stack: NDArray[np.float64]) -> Iterator[Piece]:
     side = PIECE if stack.shape[1] == 1 else DEEP_PIECE
     for strip in np.array_split(stack, -(-stack.shape[2] // side), axis=2):
         for piece in np.array_split(strip, -(-stack.shape[3] // side), axis=3):
-            if np.isfinite(piece).all(axis=4).any(axis=(2, 3)).all():
+            if all(np.isfinite(plane).all(axis=2).any() for planes in piece for plane in planes):
                 yield Piece(*(np.array([*map(filled, planes)], np.float32) for planes in piece))
 
 

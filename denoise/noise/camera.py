@@ -84,7 +84,7 @@ class Camera:
         chroma = _blur(picture - luminance, self.smoothing[1])
         luminance = _blur(luminance, self.smoothing[0])
         luminance += self.sharpening * (luminance - _blur(luminance, 1.2))
-        return (luminance + chroma).clip(0, 1)
+        return (luminance + chroma).clip(0, 1).astype(np.float32)
 
     def _curve(self, tones: NDArray) -> NDArray:
         return tones + np.float32(self.contrast) * tones * (1 - tones) * (2 * tones - 1)

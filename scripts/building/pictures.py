@@ -12,7 +12,7 @@ from benchmarks.common import load
 from building import patterns
 from building.leaves import dead_leaves
 from denoise.colour import to_opponent
-from denoise.learning.crops import SIDE, draw_sigma, weight_at
+from denoise.learning.crops import SIDE, draw_sigma
 from denoise.learning.training import Example
 
 # Public domain or CC0. The demo scores on other images of scikit-image's.
@@ -103,4 +103,5 @@ class WhiteCrops:
         crops = [recoloured(piece(pictures(), SIDE, rng), self.channels, rng) for _ in sigmas]
         clean = np.stack(crops) / sigmas
         noisy = clean + rng.standard_normal(clean.shape, np.float32)
-        return [Example(noisy, noisy, clean, weight_at(sigmas))]
+        # In units of the noise the error falls about as 1 / σ; this weight evens out the decibels.
+        return [Example(noisy, noisy, clean, sigmas / 25)]

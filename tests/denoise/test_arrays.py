@@ -90,12 +90,24 @@ def test_a_flat_area_gets_no_grid_and_no_cast(shape):
 @ENGINES
 def test_tiles_leave_no_seam_and_threads_no_trace(engine, monkeypatch):
     noisy = with_noise(GREY)
-    whole = apply(noisy, sigma=25, engine=engine)
+    options = {"sigma": 25, "engine": engine, "fast": engine == "tuned"}
+    whole = apply(noisy, **options)
     monkeypatch.setattr(blocks, "TILE", 32)
-    one, three = (apply(noisy, sigma=25, engine=engine, threads=n) for n in (1, 3))
+    one, three = (apply(noisy, threads=n, **options) for n in (1, 3))
     assert one.tobytes() == three.tobytes()
     assert np.std(one - whole) < 0.29  # what rounding to 8 bits changes
     assert abs(one - whole).max() < 25 / 10
+
+
+def test_tiles_find_other_similar_patches_but_leave_no_seam(monkeypatch):
+    clean = data.camera()[:256, 128:384].astype(float)
+    noisy = with_noise(clean)
+    whole = apply(noisy, sigma=25) - clean
+    monkeypatch.setattr(blocks, "TILE", 64)
+    tiled = apply(noisy, sigma=25) - clean
+    assert tiled.std() < 1.01 * whole.std()
+    steps_at_seams = [np.diff(error)[:, 63::64].std() for error in (tiled, whole)]
+    assert steps_at_seams[0] < 1.03 * steps_at_seams[1]
 
 
 def test_strengths_set_how_much_goes():

@@ -140,4 +140,4 @@ def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
 )
 def test_unmatched_pairs_are_refused(reference, cause):
     with pytest.raises(DenoiseError, match=cause):
-        denoise.learn(with_noise([page(0), page(1)]), reference=reference)
+        denoise.learn(list(with_noise([page(0), page(1)])), reference=reference)
