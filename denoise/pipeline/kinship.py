@@ -12,6 +12,8 @@ Array = NDArray[np.float64]
 
 OCTAVES = 4
 RELATED = 0.25  # Unrelated pictures give under 0.1, and so do faces that are lined up.
+STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.
+VISIBLE = 0.6  # Of the noise's variance: more than an error in its estimate could explain.
 REACH = 8  # Planes beyond so many add little.
 CELL = 4  # Of the finest details, so 8 pixels.
 FLAT = 0.4  # The share of the cells in which the finest details count as noise.
@@ -71,15 +73,16 @@ def _variance(plan: Plan, octave: int) -> float:
 
 
 def _picture(octaves: list[list[Array]], plan: Plan) -> float | None:
-    """Return the correlation of the finest details that are as strong as the noise."""
+    """Return the correlation of the finest details that show through the noise."""
     for octave, details in enumerate(octaves):
         pairs = np.concatenate([each.reshape(2, -1) for each in details], axis=1)
         pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
         if pairs.shape[1] < FEWEST:
             break
-        pairs -= pairs.mean(axis=1, keepdims=True)
         noise = _variance(plan, octave)
-        if (picture := np.mean(pairs**2) - noise) > noise:
+        pairs = np.clip(pairs, -STRONG * noise**0.5, STRONG * noise**0.5)
+        pairs -= pairs.mean(axis=1, keepdims=True)
+        if (picture := np.mean(pairs**2) - noise) > VISIBLE * noise:
             return min(float(np.mean(pairs[0] * pairs[1]) / picture), 1.0)
     return None
 
@@ -92,7 +95,7 @@ def _noise(finest: list[Array], plan: Plan) -> float:
     cells = np.concatenate([_cells(details) for details in finest], axis=1)
     cells = cells[:, np.isfinite(cells).all(axis=(0, 2, 3)) & cells.any(axis=(2, 3)).all(axis=0)]
     roughness = np.square(cells[..., :2]).sum(axis=(0, 2, 3))
-    flat = cells[:, np.argsort(roughness, kind="stable")[: round(FLAT * len(roughness))], :, 2]
+    flat = cells[..., 2][:, np.argsort(roughness, kind="stable")[: round(FLAT * len(roughness))]]
     if flat[0].size < FEWEST / 10 or not flat.any():
         return 0.0
     own = np.mean((flat[0] - flat[1]) ** 2) / 2
