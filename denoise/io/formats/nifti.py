@@ -1,5 +1,6 @@
 """NIfTI-1 and NIfTI-2 in one file. Axes are as stored: nibabel's (i, j, k, t) is our TZYX."""
 
+from dataclasses import replace
 from io import BytesIO
 from typing import Any, BinaryIO
 
@@ -42,9 +43,17 @@ def check(image: Image, dtype: np.dtype) -> None:
         raise DenoiseError("colour fits in NIfTI only with 8 bits. Write .tif instead.")
 
 
+def retyped(image: Image, dtype: np.dtype) -> Image:
+    """A type that is asked for holds the values themselves, without scaling."""
+    check(image, dtype)
+    native = image.metadata.native | {"unscaled": True}
+    return replace(image, metadata=replace(image.metadata, native=native))
+
+
 def write(file: BinaryIO, image: Image) -> None:
     check(image, image.pixels.dtype)
-    kept, colour = image.metadata.native.get("header"), len(image.bands) > 1
+    native = image.metadata.native
+    kept, colour = native.get("header"), len(image.bands) > 1
     shape = (*image.stack_shape, *image.page_shape[:2])[::-1]
     if kept is None:
         header = Nifti1Header() if max(shape) <= NIFTI1_SIDE else Nifti2Header()
@@ -54,7 +63,7 @@ def write(file: BinaryIO, image: Image) -> None:
         header.set_data_shape(shape)
     if colour:
         header.set_data_dtype(image.bands)
-    elif kept is None or _coding(header).dtype != image.pixels.dtype:
+    elif kept is None or "unscaled" in native or _coding(header).dtype != image.pixels.dtype:
         header.set_data_dtype(np.float32 if image.pixels.dtype == "f2" else image.pixels.dtype)
         header.set_slope_inter(1, 0)
     header.extensions.append(Nifti1Extension("comment", HISTORY.encode()))

@@ -84,7 +84,6 @@ def test_every_encoding_gives_its_values_back(
 
 
 @pytest.mark.parametrize("is_range", [False, True])
-@pytest.mark.xfail(reason="needs nodata, --dtype or the OME writer")
 def test_padding_stays_and_does_not_spread(run_apply, noisy_ramp, is_range):
     noisy, clean = noisy_ramp()
     pixels = noisy.astype("i2")

@@ -12,12 +12,6 @@ fits = pytest.importorskip("astropy.io.fits")
 DTYPES = ["u1", "i1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"]
 
 
-def retyped(path, output, dtype):
-    image = read(path)
-    fields = vars(image) | {"pixels": image.pixels.astype(dtype)}
-    write(output, Image(**fields))
-
-
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", ["a.fits", "a.fits.gz"])
 def test_every_type_is_read_and_written_as_astropy_does(tmp_path, random_pixels, dtype, name):
@@ -59,7 +53,6 @@ def test_checksums_are_made_anew(run_apply, random_pixels, shape):
 
 
 @pytest.mark.parametrize(("scale", "zero"), [(1, 0), (1, 32768), (0.25, -7.5)])
-@pytest.mark.xfail(reason="needs nodata, --dtype or the OME writer")
 def test_scaling_and_blanks_are_kept(run_apply, noisy_ramp, scale, zero):
     stored = noisy_ramp()[0].astype("i2")
     stored[:4, :5] = -999
@@ -72,7 +65,8 @@ def test_scaling_and_blanks_are_kept(run_apply, noisy_ramp, scale, zero):
         assert_array_equal(after.data == -999, stored == -999)
         assert np.std((after.data - noisy_ramp()[1])[stored != -999]) < 5
 
-    retyped("a.fits", "b.fits", "f4")
+    run_apply("a.fits", "--sigma", 0, "--dtype", "float64", "-o", "b.fits")
+    assert fits.getval("b.fits", "BITPIX") == -64
     expected = np.where(stored == -999, np.nan, stored.astype(float) * scale + zero)
     assert_allclose(fits.getdata("b.fits"), expected)
 

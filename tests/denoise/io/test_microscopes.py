@@ -130,7 +130,6 @@ def test_czi_tiles_far_apart_are_refused(tmp_path):
         read(tmp_path / "a.czi")
 
 
-@pytest.mark.xfail(reason="needs nodata, --dtype or the OME writer")
 def test_lif_gives_every_image_whatever_its_layout_and_name(run_apply, random_pixels):
     stack, colour, lines = (random_pixels(shape) for shape in ((3, 2, 5, 6), (5, 6, 3), (5, 2, 6)))
     x, y, z = (1, 6, 5e-6), (2, 5, 8e-6), (3, 3, -6e-6)

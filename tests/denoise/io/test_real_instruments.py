@@ -73,7 +73,6 @@ def test_sigma_zero_gives_back_values_and_calibration(run_apply, data, pattern, 
 @pytest.mark.parametrize(
     ("suffix", "reader"), [("nd2", nd2_scenes), ("lif", lif_scenes), ("czi", czi_scenes)]
 )
-@pytest.mark.xfail(reason="needs nodata, --dtype or the OME writer")
 def test_every_scene_reaches_the_ome_tiff(run_apply, data, suffix, reader):
     pattern = data / f"formats/science/*.{suffix}"
     for record in run_apply(pattern, "--sigma", 0, "-o", "o", "--json").records:

@@ -3,7 +3,6 @@
 import gzip
 import struct
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,9 +75,8 @@ def test_scaled_nifti_is_denoised_in_its_units_and_stored_as_before(run_apply, n
     assert (after.get_data_dtype(), after.dataobj.slope) == ("i2", before.dataobj.slope)
     assert np.std(after.get_fdata() - clean) < 0.05
 
-    image = read("a.nii")
-    write("b.nii", replace(image, pixels=image.pixels.astype("f4")))
-    assert nibabel.load("b.nii").get_data_dtype() == "f4"
+    run_apply("a.nii", "--sigma", 0, "--dtype", "float64", "-o", "b.nii")
+    assert nibabel.load("b.nii").get_data_dtype() == "f8"
     assert_allclose(nibabel.load("b.nii").get_fdata(), before.get_fdata(), 1e-6)
 
 

@@ -86,7 +86,6 @@ def test_an_ome_zarr_lends_its_calibration(tmp_path):
     assert (scene.steps, scene.channels) == ({"Y": 0.25, "X": 0.25}, ("DAPI", "GFP"))
 
 
-@pytest.mark.xfail(reason="needs nodata, --dtype or the OME writer")
 def test_a_new_type_reaches_every_level_and_the_consolidated_metadata(run_apply):
     make_labelled("a.zarr", np.full((2, 8, 8), 100, "u1"), "0.4")
     zarr.consolidate_metadata("a.zarr")

@@ -30,7 +30,9 @@ DESCRIPTION_LENGTH, SERIES_LENGTH = 1024, 64  # of the text types ST and LO
 
 
 def retyped(image: Image, dtype: np.dtype) -> Image:
-    raise DenoiseError(f"a DICOM image cannot change its type to {dtype}. Write .tif instead.")
+    if dtype != image.pixels.dtype:
+        raise _cannot_become(dtype)
+    return image
 
 
 def check(image: Image, dtype: np.dtype) -> None:
@@ -56,6 +58,10 @@ def write(file: BinaryIO, image: Image) -> None:
     dcmwrite(file, dataset, enforce_file_format="SOPClassUID" in dataset)
 
 
+def _cannot_become(dtype: np.dtype) -> DenoiseError:
+    return DenoiseError(f"a DICOM image cannot change its type to {dtype}. Write .tif instead.")
+
+
 def _copy(dataset: Any) -> Any:
     """A copy to change. Elements stay as stored, valid or not, unless they belie the syntax."""
     is_implicit = dataset.file_meta.TransferSyntaxUID.is_implicit_VR
@@ -79,7 +85,7 @@ def _store_pixels(dataset: Any, image: Image, byteorder: str) -> bytes:
     if dataset.BitsAllocated != 8 * dtype.itemsize or (dtype.kind == "f") == (
         keyword == "PixelData"
     ):
-        retyped(image, dtype)
+        raise _cannot_become(dtype)
     dataset.Rows, dataset.Columns, dataset.SamplesPerPixel = image.page_shape
     if image.bands == "RGB":
         dataset.PhotometricInterpretation, dataset.PlanarConfiguration = "RGB", 0

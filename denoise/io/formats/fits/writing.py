@@ -14,40 +14,56 @@ from denoise.io.formats.fits.reading import STORED, Storage
 from denoise.io.formats.planes import HISTORY, Coding
 from denoise.io.image import Image
 
+BITPIX = {np.dtype(stored): bitpix for bitpix, stored in STORED.items()}
 WORD = 2**32 - 1  # checksums are sums in ones' complement, which is to say modulo this
 PUNCTUATION = b":;<=>?@[\\]^_`"  # which a CHECKSUM avoids
 
 
+def retyped(image: Image, dtype: np.dtype) -> Image:
+    """A type that is asked for holds the values themselves, without scaling."""
+    native = image.metadata.native | {"unscaled": True}
+    return replace(image, metadata=replace(image.metadata, native=native))
+
+
 def write(file: BinaryIO, image: Image) -> None:
     for part in (image, *image.others):
-        storage = _storage(part, primary=part is image)
+        storage = _storage(part, part is image, "unscaled" in image.metadata.native)
         file.write(storage.before)
         (_write_compressed if storage.compression else _write_plain)(file, part, storage)
         file.write(storage.after)
 
 
-def _storage(image: Image, primary: bool) -> Storage:
+def _storage(image: Image, primary: bool, unscaled: bool) -> Storage:
     """That of the input, made to fit the pixels, or a new one."""
-    dtype, samples = image.pixels.dtype, image.page_shape[2]
+    samples = image.page_shape[2]
     shape = (*image.stack_shape, *[samples] * (samples > 1), *image.page_shape[:2])
-    storage = image.metadata.native.get("storage")
-    if not isinstance(storage, Storage):
-        storage = None
-    if storage is None or storage.header.shape() != shape:
-        new = Storage(_new_header(shape, primary, image.bands), Coding(np.dtype(bool)), None)
-        storage = replace(new, before=storage.before, after=storage.after) if storage else new
-    header, coding = storage.header, storage.coding
-    if coding.dtype != dtype:
-        bitpix = -max(32, 8 * dtype.itemsize) if dtype.kind == "f" else 8 * dtype.itemsize
-        stored = np.dtype(STORED[bitpix])
-        zero = 0 if dtype.kind == "f" else np.iinfo(dtype).min - np.iinfo(stored).min
-        blank = None
-        if dtype.kind != "f" and image.nodata is not None and np.isfinite(image.nodata):
-            blank = int(image.nodata) - zero
-        coding = Coding(stored, 1, zero, blank)
-        header = header.updated(BITPIX=bitpix, BSCALE=1 if zero else None, BZERO=zero or None)
-        header = header.updated(BLANK=blank)
-    return replace(storage, header=header.with_history(HISTORY), coding=coding)
+    kept = image.metadata.native.get("storage")
+    if not isinstance(kept, Storage):
+        kept = Storage(Header(), _plain_coding(image), None)
+    is_new = kept.header.shape() != shape
+    header = _new_header(shape, primary, image.bands) if is_new else kept.header
+    coding = kept.coding
+    if is_new or unscaled or coding.dtype != image.pixels.dtype:
+        coding = _plain_coding(image)
+        header = header.updated(
+            BITPIX=BITPIX[coding.stored],
+            BSCALE=1 if coding.zero else None,
+            BZERO=coding.zero or None,
+            BLANK=coding.blank,
+        )
+    return replace(kept, header=header.with_history(HISTORY), coding=coding)
+
+
+def _plain_coding(image: Image) -> Coding:
+    """Without scaling, but for the offset by which FITS stores the other signedness."""
+    dtype = image.pixels.dtype
+    if dtype.kind == "f":
+        return Coding(np.dtype(">f8" if dtype.itemsize > 4 else ">f4"))
+    stored, limits = np.dtype(STORED[8 * dtype.itemsize]), np.iinfo(dtype)
+    zero = limits.min - np.iinfo(stored).min
+    if image.nodata is not None and limits.min <= image.nodata <= limits.max:
+        return Coding(stored, 1, zero, int(image.nodata) - zero)
+    return Coding(stored, 1, zero)
 
 
 def _new_header(shape: tuple[int, ...], primary: bool, bands: str) -> Header:
