@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -13,8 +13,10 @@ if TYPE_CHECKING:
     from denoise.report.protocol import Protocol
 
 METHODS_HELP = (
-    "Any of blotless, mod, ksvd, simco (these are learned), builtin, builtin-fast, builtin-omp, "
-    "nlm, wavelet, tv, bm3d, and dictionary files.  [default: the learned ones and builtin]"
+    "Learned here: blotless, mod, ksvd, simco (atoms with OMP); blotless-finished, mod-finished, "
+    "ksvd-finished, simco-finished, dct-finished (with finishing passes). Ready: builtin, "
+    "builtin-fast, builtin-apart, builtin-omp, nlm, wavelet, tv, bm3d, bm4d, and dictionary "
+    "files.  [default: the first four and builtin]"
 )
 
 
@@ -37,6 +39,10 @@ def compare(
         Path | None,
         typer.Option(metavar="DIR", help="PATH is noisy already, and these are its clean twins."),
     ] = None,
+    planes: Annotated[
+        Literal["auto", "together", "apart"],
+        typer.Option(help="Whether a file's planes are one stack; auto decides as apply does."),
+    ] = "auto",
     preset: options.Preset = None,
     atoms: options.Atoms = None,
     patch_size: options.PatchSize = None,
@@ -59,6 +65,8 @@ def compare(
     Examples:
       denoise compare faces/ --preset paper
       denoise compare photos/ --methods builtin,nlm,tv --sigma 25 -o report.html
+      denoise compare scans/ --methods builtin,blotless-finished,dct-finished
+      denoise compare stacks/ --methods builtin,builtin-apart,bm4d --sigma 20
       denoise compare noisy/ --reference clean/
     """
     from denoise.io.atomic import check_writable
@@ -86,6 +94,7 @@ def compare(
                 seed=seed,
             ),
             trials,
+            planes,
         )
         for output in outputs or ():
             check_format(output)
@@ -103,7 +112,7 @@ def run_and_print(protocol: "Protocol") -> "Comparison":
 
     console.announce_compiling()
     experiment = Experiment(protocol)
-    with console.progress_bar(experiment.n_iterations, "Learning", "iteration") as bar:
+    with console.progress_bar(experiment.n_ticks, "Learning", "step") as bar:
         methods = experiment.learn(bar.update)
     with console.progress_bar(experiment.n_runs, "Denoising", "image") as bar:
         comparison = experiment.score(methods, bar.update)

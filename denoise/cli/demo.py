@@ -1,7 +1,8 @@
-"""`denoise demo`: learn, denoise and compare on pictures that scikit-image bundles."""
+"""`denoise demo`: learn a kind of image that it makes itself, and denoise more of it."""
 
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -9,10 +10,15 @@ import typer
 from denoise.cli import console, options
 from denoise.cli.compare import run_and_print
 
-TRAINING = ("astronaut.png", "brick.png", "ihc.png", "rocket.jpg")
-TESTING = ("camera.png", "chelsea.png", "coffee.png", "coins.png")  # No dictionary has seen these.
-PICTURED = "chelsea.png"
-SIGMA = 25
+PAGES, SIDE = {"train": 7, "test": 2}, 144
+SIGMA = 35
+STEPS = 600  # Under half of what `learn` takes, to end within a minute.
+PICTURED = {
+    "noisy": "noisy",
+    "builtin": "built-in",
+    "blotless-finished": "learned",
+    "clean": "clean",
+}
 
 
 def demo(
@@ -24,7 +30,7 @@ def demo(
     ] = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Learn, denoise and compare on bundled pictures.
+    """See what learning gains, on pages in an invented script.
 
     Prints a table, and writes a before/after picture and a page to open in a browser.
 
@@ -33,13 +39,11 @@ def demo(
       denoise demo
       denoise demo -o results --overwrite
     """
-    import numpy as np
-    import skimage.data
-
     from denoise.io import Image, write
     from denoise.io.atomic import check_writable
     from denoise.learning.atoms import Recipe
     from denoise.report.formats import write_report
+    from denoise.report.pictures import side_by_side
     from denoise.report.protocol import Protocol
 
     folder = output or _default_folder(overwrite)
@@ -47,21 +51,51 @@ def demo(
     check_writable(picture, overwrite)
     check_writable(page, overwrite)
 
-    console.say(f"Learning from {len(TRAINING)} pictures, then denoising {len(TESTING)} others.")
-    bundled = Path(skimage.data.__file__).parent
-    protocol = Protocol(
-        [bundled / name for name in TESTING],
-        ["blotless", "builtin", "nlm"],
-        train=[bundled / name for name in TRAINING],
-        sigmas=[SIGMA],
-        recipe=Recipe(n_patches=4000, n_iter=8),
+    console.say(
+        f"Learning from {PAGES['train']} pages in an invented script, "
+        f"then denoising {PAGES['test']} others."
     )
-    comparison = run_and_print(protocol)
+    with TemporaryDirectory() as temporary:
+        pages = Path(temporary)
+        _write_pages(pages)
+        protocol = Protocol(
+            [pages / "test"],
+            ["nlm", "blotless", "builtin", "blotless-finished"],
+            train=[pages / "train"],
+            sigmas=[SIGMA],
+            recipe=Recipe(n_patches=4000, n_iter=8),
+            steps=STEPS,
+        )
+        comparison = run_and_print(protocol)
 
-    views = next(entry.views for entry in comparison.gallery.entries if entry.name == PICTURED)
-    write(picture, Image(np.hstack([views["noisy"], views["builtin"]]), "YXS"), overwrite=overwrite)
+    entry, panels = comparison.gallery.entries[0], {}
+    for name, title in PICTURED.items():
+        score = f", {entry.psnr[name]:.1f} dB" if name in entry.psnr else ""
+        panels[title + score] = entry.views[name][0]
+    write(picture, Image(side_by_side(panels), "YX"), overwrite=overwrite)
     write_report(page, comparison, console.command_line(), overwrite)
-    console.say(f"\nWrote {picture} and {page}\nNow try your own: denoise apply photo.jpg")
+
+    psnr = dict(zip(protocol.rows, comparison.psnr.mean(axis=(0, 1, 3)), strict=True))
+    gain = psnr["blotless-finished"] - psnr["builtin"]
+    console.say(
+        f"\nLearning (blotless-finished) gained {gain:.1f} dB on the built-in dictionary.\n"
+        f"Wrote {picture} and {page}\n"
+        "Now try your own: denoise apply photo.jpg, or first denoise learn scans/"
+    )
+
+
+def _write_pages(folder: Path) -> None:
+    import numpy as np
+
+    from denoise.io import Image, write
+    from denoise.report.script import invent_letters, write_page
+
+    rng = np.random.default_rng(0)
+    letters = invent_letters(rng)
+    for purpose, n_pages in PAGES.items():
+        for number in range(1, n_pages + 1):
+            path = folder / purpose / f"{purpose}-{number}.png"
+            write(path, Image(write_page(letters, SIDE, rng), "YX"))
 
 
 def _default_folder(overwrite: bool) -> Path:

@@ -24,15 +24,17 @@ class Tally:
         self.done = self.skipped = 0
         self.failed: list[str] = []
         if report:
-            from denoise.report.gallery import Gallery
+            from denoise.report.batch import BatchPage
 
-            self.gallery = Gallery()
+            self.page = BatchPage()
 
     def skips(self, job: Job) -> bool:
         """Count a job as skipped if its output exists, and tell whether it does."""
         if exists := job.target.exists():
             self.skipped += 1
             self._print(job, "skipped")
+            if self.report:
+                self.page.add("skipped", str(job.source), f"{job.target} was there already")
         return exists
 
     def add(self, outcome: Outcome) -> None:
@@ -41,6 +43,9 @@ class Tally:
             self.failed.append(str(job.source))
             say(outcome.error)
             self._print(job, "failed", error=outcome.error)
+            if self.report:
+                cause = outcome.error.removeprefix(f"{job.source}: ")
+                self.page.add("failed", str(job.source), cause)
             return
         self.done += 1
         for note in outcome.notes:
@@ -60,20 +65,21 @@ class Tally:
             notes=outcome.notes,
             seconds=round(outcome.seconds, 3),
         )
+        if self.report:
+            self.page.add("denoised", str(job.source), summary, outcome.notes)
         if outcome.preview:
-            views, size, place = outcome.preview
-            note = f"{place} · {summary}" if place else summary
-            self.gallery.add(str(job.source), views, note, size=size)
+            self.page.gallery.add(str(job.source), outcome.preview, summary)
 
     def finish(self, overwrite: bool, passed_over: Counter[str]) -> int:
         """Write the report, print the summary, and return the exit status."""
-        if self.report and self.done:
-            self.gallery.write(self.report, command_line(), overwrite)
+        unread = f"Passed over, as not read: {describe_counts(passed_over)}." if passed_over else ""
+        if self.report:
+            self.page.write(self.report, command_line(), overwrite, unread)
             say(f"Wrote {self.report}.")
         if self.report and self.skipped:
-            say(f"{self.report}: a report leaves out skipped files. Pass --overwrite to see them.")
-        if passed_over:
-            say(f"Passed over, as not read: {describe_counts(passed_over)}.")
+            say(f"{self.report}: skipped files have no pictures. Pass --overwrite to see them.")
+        if unread:
+            say(unread)
         if self.skipped or self.done + len(self.failed) > 1:
             counts = f"{self.done} denoised, {self.skipped} skipped, {len(self.failed)} failed"
             say(f"{counts}: {_listed(self.failed, ', ')}" if self.failed else f"{counts}.")

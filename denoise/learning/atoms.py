@@ -101,6 +101,8 @@ def learn_from_planes(
 
 def deep_atoms(stacks: Sequence[Plane], patch: Patch, count: int, method: str | None) -> Plane:
     """Learn (count, values) atoms that span planes, from (D, H, W, C) stacks in units of noise."""
+    if method == "dct":
+        return _deep_dct(patch, count)
     rng, recipe, patches = np.random.default_rng(0), Recipe(), []
     for index in rng.integers(len(stacks), size=PATCHES_FOR_A_DEEP_ATOM * count):
         views = np.lib.stride_tricks.sliding_window_view(stacks[index], patch)
@@ -115,3 +117,13 @@ def deep_atoms(stacks: Sequence[Plane], patch: Patch, count: int, method: str | 
         n_iter=recipe.n_iter,
         max_coherence=MAX_COHERENCE,
     ).atoms
+
+
+def _deep_dct(patch: Patch, count: int) -> Plane:
+    """Return the lowest frequencies of the DCT along planes, rows and columns, but the constant."""
+    from scipy.fft import idctn
+
+    basis = np.eye(math.prod(patch)).reshape(-1, *patch)
+    waves = idctn(basis, axes=(1, 2, 3), norm="ortho").reshape(len(basis), -1)
+    order = np.argsort(np.indices(patch)[:3].sum(axis=0), axis=None, kind="stable")
+    return waves[order[patch.channels :][:count]].astype(np.float32)

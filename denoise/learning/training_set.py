@@ -44,7 +44,12 @@ def training_pieces(
     C is `channels`, or else 3 if most of the pixels are in colour. Of a large collection a fixed
     random choice of pieces is kept.
     """
-    pieces = _bounded(piece for stack in _stacks(images, reference) for piece in _pieces(stack))
+    return pieces_of(_stacks(images, reference), channels)
+
+
+def pieces_of(stacks: Iterable[NDArray[np.float64]], channels: int | None) -> list[Piece]:
+    """Do the same for (1 or 2, D, H, W, C) values, 0–255: some planes, and perhaps their twins."""
+    pieces = _bounded(piece for stack in stacks for piece in _pieces(stack))
     if not pieces:
         raise DenoiseError("There are no images to learn from.")
     if channels is None:

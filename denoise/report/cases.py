@@ -1,7 +1,7 @@
 """The pictures that a comparison scores, and which of them it holds out from learning."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io import Image, read_all
+from denoise.io.image import Stream
 from denoise.learning.training_set import full_scale
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
-from denoise.pipeline.blocks import planes_of
+from denoise.pipeline.blocks import groups
 from denoise.pipeline.gaps import filled
+from denoise.pipeline.schedule import schedule
+from denoise.pipeline.settings import Settings
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
+PROBING_SIGMA = 20 / 255  # Of the range: the middle one of the usual levels.
 
 
 class Label(NamedTuple):
@@ -26,47 +30,63 @@ class Label(NamedTuple):
 
     name: str
     file: str
-    digest: int
+    digests: tuple[int, ...]  # One for each plane.
     channels: int
     peak: float
 
 
 @dataclass(frozen=True)
 class Case:
-    """One clean (H, W, C) plane and, unless noise is to be simulated, its noisy twin."""
+    """Clean (D, H, W, C) planes and, unless noise is to be simulated, their noisy twins."""
 
     label: Label
     clean: NDArray[Any]
     noisy: NDArray[Any] | None
 
+    def without(self, digests: Container[int]) -> "Case":
+        """The same case less these planes."""
+        kept = [k for k, digest in enumerate(self.label.digests) if digest not in digests]
+        label = self.label._replace(digests=tuple(self.label.digests[k] for k in kept))
+        return Case(label, self.clean[kept], None if self.noisy is None else self.noisy[kept])
 
-def read_cases(paths: Sequence[Path], reference: Path | None = None) -> Iterator[Case]:
-    """Read every plane of every image. With a `reference`, `paths` are its noisy twins."""
+
+def read_cases(
+    paths: Sequence[Path], reference: Path | None = None, planes: str = "auto"
+) -> Iterator[Case]:
+    """Read each stack that `apply` would take together, and each other plane by itself.
+
+    With a `reference`, `paths` are its noisy twins.
+    """
     twins = Twins(reference) if reference else None
     for file, image in _read_distinctly(paths):
-        planes = _planes(image)
         twin = twins.of(image) if twins else image
-        peak = full_scale(twin.pixels)
-        for index, (plane, clean) in enumerate(zip(planes, _planes(twin), strict=True)):
-            name = file if len(planes) == 1 else f"{file}, plane {index + 1}"
-            if not (np.isfinite(plane).any() and np.isfinite(clean).any()):
+        peak, axis = full_scale(twin.pixels), None
+        if image.n_pages > 1 and planes != "apart":
+            sigma = None if twins else PROBING_SIGMA * peak
+            noisy = image if sigma is None else _with_noise(image, sigma)
+            axis = schedule(noisy, Settings(sigma=sigma, planes=planes)).axis
+        count = sum(len(group.along(axis).pages) for group in groups(image))
+        kind = "plane" if axis is None else "stack"
+        pairs = zip(_stacks(image, axis), _stacks(twin, axis), strict=True)
+        for number, (given, clean) in enumerate(pairs, 1):
+            name = file if count == 1 else f"{file}, {kind} {number}"
+            if not (np.isfinite(given).any() and np.isfinite(clean).any()):
                 raise DenoiseError(f"{name}: every pixel is missing, so there is nothing to score.")
-            if is_grey(plane) and is_grey(clean):
-                plane, clean = plane[..., :1], clean[..., :1]
+            if all(map(is_grey, (*given, *clean))):
+                given, clean = given[..., :1], clean[..., :1]
             clean = filled(clean)
-            digest = int.from_bytes(hashlib.sha256(clean.astype("<f4").tobytes()).digest()[:16])
-            label = Label(name, file, digest, clean.shape[2], peak)
-            yield Case(label, clean, filled(plane) if reference else None)
+            label = Label(name, file, tuple(map(_digest, clean)), clean.shape[3], peak)
+            yield Case(label, clean, filled(given) if reference else None)
 
 
 def hold_out(labels: Sequence[Label]) -> list[bool]:
     """Choose the cases to test on: the last quarter of the folders, or else of the files."""
-    groups = [folder_of(label) for label in labels]
-    if len(set(groups)) == 1:
-        groups = [label.file for label in labels]
-    distinct = list(dict.fromkeys(groups))
+    sets = [folder_of(label) for label in labels]
+    if len(set(sets)) == 1:
+        sets = [label.file for label in labels]
+    distinct = list(dict.fromkeys(sets))
     held = set(distinct[-max(1, round(HELD_OUT * len(distinct))) :])
-    return [group in held for group in groups]
+    return [name in held for name in sets]
 
 
 def folder_of(label: Label) -> str:
@@ -85,5 +105,20 @@ def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
             yield "/".join([*folder, image.name]), image
 
 
-def _planes(image: Image) -> list[NDArray[Any]]:
-    return [plane for group in planes_of(image) for plane in group]
+def _stacks(image: Image, axis: int | None) -> Iterator[NDArray[Any]]:
+    for group in groups(image):
+        for pages in group.along(axis).pages.tolist():
+            yield np.stack([image.page(number)[..., group.samples] for number in pages])
+
+
+def _with_noise(image: Image, sigma: float) -> Image:
+    """In a clean stack the finest texture would pass for noise that its planes share."""
+
+    def load(number: int) -> NDArray[np.float64]:
+        return image.page(number) + np.random.default_rng(number).normal(0, sigma, image.page_shape)
+
+    return Image(Stream(image.pixels.shape, np.dtype(float), load), image.axes, bands=image.bands)
+
+
+def _digest(plane: NDArray[Any]) -> int:
+    return int.from_bytes(hashlib.sha256(plane.astype("<f4").tobytes()).digest()[:16])

@@ -1,7 +1,7 @@
 """Run a protocol: learn, add noise, denoise and score, with one image in memory at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import compress, product
 from typing import Any
 
@@ -11,18 +11,17 @@ from skimage.metrics import structural_similarity
 
 from blotless.blas import single_threaded_blas
 from denoise.errors import DenoiseError
-from denoise.learning.training_set import training_planes, with_channels
 from denoise.noise.simulate import add_noise
 from denoise.report.cases import Case, Label, hold_out, read_cases
 from denoise.report.gallery import Gallery
-from denoise.report.methods import Method, Task, learned, ready_made, timed
+from denoise.report.learners import Learners, Progress, left_out
+from denoise.report.methods import Method, Task, ready_made, timed
 from denoise.report.protocol import Protocol
+from denoise.running.preview import Preview, glimpse, plane_names
 
 MAX_PSNR = 100.0  # for identical images, so that means stay finite
 SSIM_WINDOW = 11  # Wang et al., 2004
-WARM_UP_SIDE = 32
-
-Progress = Callable[[int], object]
+WARM_UP = np.s_[:1, :32, :32]
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Experiment:
 
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
-        labels = [case.label for case in read_cases(protocol.paths, protocol.reference)]
+        labels = [case.label for case in self._cases()]
         holding_out = protocol.learners and not protocol.train
         self._is_tested = hold_out(labels) if holding_out else [True] * len(labels)
         self.tested = list(compress(labels, self._is_tested))
@@ -55,18 +54,14 @@ class Experiment:
             if name not in protocol.learners
         }
         self.trained: list[Label] = []
-        self._planes = {}
-        if protocol.learners:
-            planes = training_planes(self._training_pixels())
-            # Grey images teach nothing about colour, so they give a grey dictionary.
-            counts = sorted({min(count, planes[0].shape[2]) for count in self.channels})
-            self._planes = {count: [with_channels(p, count) for p in planes] for count in counts}
+        self._learners = (
+            Learners(protocol, self._training_cases, self.channels) if protocol.learners else None
+        )
 
     @property
-    def n_iterations(self) -> int:
+    def n_ticks(self) -> int:
         """How many steps `learn` reports."""
-        protocol = self.protocol
-        return protocol.trials * len(protocol.learners) * len(self._planes) * protocol.recipe.n_iter
+        return self.protocol.trials * self._learners.n_ticks if self._learners else 0
 
     @property
     def n_runs(self) -> int:
@@ -76,21 +71,19 @@ class Experiment:
 
     def learn(self, progress: Progress) -> list[list[Method]]:
         """Make every row ready, for each trial."""
-        recipe = self.protocol.recipe
-        return [
-            [
-                self._fixed.get(name)
-                or learned(replace(recipe, method=name, seed=seed), self._planes, progress)
-                for name in self.protocol.rows
-            ]
-            for seed in range(recipe.seed, recipe.seed + self.protocol.trials)
-        ]
+        protocol, trials = self.protocol, []
+        for seed in range(protocol.recipe.seed, protocol.recipe.seed + protocol.trials):
+            rows = dict(self._fixed)
+            if learners := self._learners:
+                rows |= {name: learners.row(name, seed, progress) for name in protocol.learners}
+            trials.append([rows[name] for name in protocol.rows])
+        return trials
 
     def score(self, methods: list[list[Method]], progress: Progress) -> Comparison:
         """Score what `learn` gave. The gallery shows the first trial, at the middle level."""
         protocol, levels = self.protocol, self.protocol.levels
         scores = np.empty((3, protocol.trials, len(levels), len(protocol.rows), len(self.tested)))
-        cases = compress(read_cases(protocol.paths, protocol.reference), self._is_tested)
+        cases = compress(self._cases(), self._is_tested)
         gallery = Gallery()
         with single_threaded_blas():
             for image, case in enumerate(cases):
@@ -102,36 +95,61 @@ class Experiment:
                     scores[:, trial, level, :, image] = found
                     if (trial, level) == (0, len(levels) // 2):
                         psnrs = dict(zip(views, found[0], strict=True))
-                        views["clean"] = case.clean
-                        gallery.add(case.label.name, views, level_name(levels[level]), psnrs)
-        description = protocol.describe(self.tested, self.trained)
+                        views["clean"] = glimpse(case.clean)
+                        depth, height, width, _ = case.clean.shape
+                        preview = Preview(views, (width, height), "", plane_names(depth))
+                        gallery.add(case.label.name, preview, level_name(levels[level]), psnrs)
+        description = protocol.describe(self.tested, self.trained, self._finishing(methods))
         names = [label.name for label in self.tested]
         psnr, ssim, times = scores
         return Comparison(protocol, description, methods[0], names, psnr, ssim, times, gallery)
 
-    def _training_pixels(self) -> Iterator[NDArray[Any]]:
+    def _cases(self) -> Iterator[Case]:
+        return read_cases(self.protocol.paths, self.protocol.reference, self.protocol.planes)
+
+    def _training_cases(self) -> Iterator[Case]:
         """Yield what is not tested on, judging by pixels, since a copy may have another name."""
-        protocol, tested = self.protocol, {label.digest for label in self.tested}
-        reference = None if protocol.train else protocol.reference
-        for case in read_cases(protocol.train or protocol.paths, reference):
-            if case.label.digest not in tested:
+        protocol, self.trained = self.protocol, []
+        tested = {digest for label in self.tested for digest in label.digests}
+        given = (
+            read_cases(protocol.train, None, protocol.planes) if protocol.train else self._cases()
+        )
+        for case in (each.without(tested) for each in given):
+            if len(case.clean):
                 self.trained.append(case.label)
-                yield case.clean
+                yield case
         if not self.trained:
             raise DenoiseError(
                 "Every image is needed for testing, so none is left to learn from. "
                 "Give others with --train, or choose --methods that do not learn, such as builtin."
             )
 
+    def _finishing(self, methods: list[list[Method]]) -> list[str]:
+        """Say what the finishing passes learned from, and which rows lack them."""
+        if not (self._learners and self._learners.lessons):
+            return []
+        sources = dict.fromkeys(lesson.describe() for lesson in self._learners.lessons.values())
+        words = (
+            f"Finishing passes follow the built-in ones, and learn from {' and '.join(sources)}."
+        )
+        rows = [row for trial in methods for row in trial if row.name in self.protocol.finishers]
+        if lacking := dict.fromkeys(row.name for row in rows if left_out(row)):
+            words += (
+                " Where they gain nothing sure on a part of those, they are left out, "
+                f"as happened to {', '.join(lacking)}."
+            )
+        return [words]
+
     def _task(self, case: Case, trial: int, level: float | None) -> Task:
-        protocol, peak = self.protocol, case.label.peak
-        if case.noisy is not None:
-            return Task(case.noisy, level or _rms(case.noisy, case.clean), protocol.blind, peak)
-        assert level is not None
-        sigma = level if protocol.sigmas else level * peak / 255
-        # An image's noise does not depend on which other images are compared.
-        rng = np.random.default_rng([protocol.recipe.seed + trial, case.label.digest])
-        return Task(add_noise(case.clean, sigma, protocol.noise, rng), sigma, protocol.blind, peak)
+        protocol, noisy = self.protocol, case.noisy
+        if noisy is None:
+            sigma = protocol.sigma(level, case)
+            # An image's noise does not depend on which other images are compared.
+            rng = np.random.default_rng([protocol.recipe.seed + trial, *case.label.digests])
+            noisy = add_noise(case.clean, sigma, protocol.noise, rng)
+        else:
+            sigma = level or _rms(noisy, case.clean)
+        return Task(noisy, sigma, protocol.blind, case.label.peak, protocol.planes)
 
 
 def level_name(level: float | None) -> str:
@@ -141,20 +159,22 @@ def level_name(level: float | None) -> str:
 def _run_all(
     methods: list[Method], task: Task, clean: NDArray[Any], progress: Progress
 ) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64]]:
-    """Each method's result by name, and rows of their PSNR, SSIM and seconds."""
-    results, scores = {}, []
+    """A glimpse of each method's result by name, and rows of their PSNR, SSIM and seconds."""
+    views, scores = {}, []
     for method in methods:
-        results[method.name], seconds = timed(method.run, task)
-        scores.append((*_measure(results[method.name], clean, task.peak), seconds))
+        result, seconds = timed(method.run, task)
+        views[method.name] = glimpse(result)
+        ssim = np.mean([_ssim(*pair, task.peak) for pair in zip(result, clean, strict=True)])
+        psnr = -20 * np.log10(max(_rms(result, clean) / task.peak, 10 ** (-MAX_PSNR / 20)))
+        scores.append((psnr, ssim, seconds))
         progress(1)
-    return results, np.transpose(scores)
+    return views, np.array(scores).T
 
 
-def _measure(result: NDArray[Any], clean: NDArray[Any], peak: float) -> tuple[float, float]:
-    """PSNR in dB, and SSIM with Wang's Gaussian window, of one (H, W, C) plane."""
-    psnr = -20 * np.log10(max(_rms(result, clean) / peak, 10 ** (-MAX_PSNR / 20)))
+def _ssim(result: NDArray[Any], clean: NDArray[Any], peak: float) -> float:
+    """SSIM with Wang's Gaussian window, of one (H, W, C) plane."""
     lacking = [(0, max(0, SSIM_WINDOW - side)) for side in clean.shape[:2]]
-    ssim = structural_similarity(
+    return structural_similarity(
         *(
             np.pad(plane / float(peak), [*lacking, (0, 0)], "symmetric")
             for plane in (result, clean)
@@ -164,7 +184,6 @@ def _measure(result: NDArray[Any], clean: NDArray[Any], peak: float) -> tuple[fl
         gaussian_weights=True,
         use_sample_covariance=False,
     )
-    return float(psnr), float(ssim)
 
 
 def _rms(first: NDArray[Any], second: NDArray[Any]) -> float:
@@ -174,4 +193,4 @@ def _rms(first: NDArray[Any], second: NDArray[Any]) -> float:
 def _warm_up(methods: list[Method], task: Task) -> None:
     """Get imports and other first-call costs out of the timings."""
     for method in methods:
-        method.run(task._replace(noisy=task.noisy[:WARM_UP_SIDE, :WARM_UP_SIDE]))
+        method.run(task._replace(noisy=task.noisy[WARM_UP]))

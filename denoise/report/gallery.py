@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.sources import natural_key
-from denoise.report.page import render, section
 from denoise.report.pictures import Picture, data_uri, to_picture
-from denoise.running.preview import MAX_SIDE, middle
+from denoise.report.text import printable
+from denoise.running.preview import MAX_SIDE, Preview, middle
 
 MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
 MAX_ENTRIES = 1000
@@ -22,7 +21,7 @@ MIN_SIDE = 64
 
 @dataclass(frozen=True)
 class Entry:
-    """Views of the centre of one image, the noisy one first.
+    """Views of the centre of one image's `planes`, each (D, H, W, C), the noisy one first.
 
     `excess` is 128 plus what the noisy view lost by being clipped for display. Without it, dark
     and bright objects would seem to be part of what was removed.
@@ -31,6 +30,7 @@ class Entry:
     name: str
     note: str
     size: tuple[int, int]
+    planes: tuple[str, ...]
     views: dict[str, Picture]
     excess: Picture | None
     psnr: Mapping[str, float]
@@ -55,25 +55,18 @@ class Gallery:
         self._lock = threading.Lock()
 
     def add(
-        self,
-        name: str,
-        views: Mapping[str, NDArray[Any]],
-        note: str,
-        psnr: Mapping[str, float] | None = None,
-        size: tuple[int, int] | None = None,
+        self, name: str, preview: Preview, note: str, psnr: Mapping[str, float] | None = None
     ) -> None:
-        """Add versions of an (H, W, C) plane, the noisy one first and the cleanest last.
-
-        If they are only the middle of the plane, `size` is its whole width and height.
-        """
+        """Add versions of an image, the noisy one first and the cleanest last."""
+        views, size, place, planes = preview
         crops = [middle(view, self._side) for view in views.values()]
         black, span = _display_range(crops[-1])
         scaled = [(crop.astype(np.float64) - black) * (255 / span) for crop in crops]
         pictures = dict(zip(views, map(to_picture, scaled), strict=True))
         excess = to_picture(128 + np.nan_to_num(scaled[0]) - to_picture(scaled[0]))
-        height, width, _ = next(iter(views.values())).shape
         clipped = excess if (excess != 128).any() else None
-        entry = Entry(name, note, size or (width, height), pictures, clipped, psnr or {})
+        note = f"{place} · {note}" if place else note
+        entry = Entry(name, note, size, planes, pictures, clipped, psnr or {})
         with self._lock:
             self._entries.append(entry.cropped(self._side))
             self._n_added += 1
@@ -88,24 +81,19 @@ class Gallery:
         """What assets/viewer.js reads."""
         entries = [
             {
-                "name": entry.name,
+                "name": printable(entry.name),
                 "note": entry.note,
                 "size": entry.size,
-                "excess": None if entry.excess is None else data_uri(entry.excess),
+                "planes": entry.planes,
+                "excess": None if entry.excess is None else [*map(data_uri, entry.excess)],
                 "views": [
-                    {"name": name, "picture": data_uri(view), "psnr": entry.psnr.get(name)}
+                    {"name": name, "pictures": [*map(data_uri, view)], "psnr": entry.psnr.get(name)}
                     for name, view in entry.views.items()
                 ],
             }
             for entry in self.entries
         ]
         return {"entries": entries, "total": self._n_added}
-
-    def write(self, path: StrPath, command: str, overwrite: bool = False) -> None:
-        """Write a page that has the viewer alone."""
-        page = render("Before and after", [section("viewer")], {"gallery": self.to_json()}, command)
-        with atomic_write(path, overwrite) as file:
-            file.write(page.encode())
 
     def _fit(self) -> None:
         def too_large() -> bool:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
-from denoise.learning.atoms import METHODS, Recipe, learn_from_planes
-from denoise.learning.training_set import Plane
-from denoise.pipeline.plan import plan
+from denoise.io import Image
+from denoise.learning.atoms import METHODS
+from denoise.pipeline.schedule import schedule
 from denoise.pipeline.settings import Settings
 from denoise.report.peers import PEERS, Peer
 from denoise.running import memory
@@ -27,18 +27,21 @@ READY_MADE: dict[str, tuple[str, dict[str, Any]]] = {
     "dct": ("the overcomplete DCT, with OMP", {"dictionary": "dct"}),
     "builtin": ("the built-in tuned dictionary", {}),
     "builtin-fast": ("the built-in tuned dictionary, with --fast", {"fast": True}),
+    "builtin-apart": ("the built-in tuned dictionary, plane by plane", {"planes": "apart"}),
     "builtin-omp": ("the built-in dictionary's plain atoms, with OMP", {"engine": "omp"}),
 }
-NAMES = ("noisy", *METHODS, *READY_MADE, *PEERS)
+FINISHED = {f"{atoms}-finished": atoms for atoms in (*METHODS, "dct")}
+NAMES = ("noisy", *METHODS, *FINISHED, *READY_MADE, *PEERS)
 
 
 class Task(NamedTuple):
-    """A noisy plane, the noise's root mean square, and whether dictionaries may know it."""
+    """Noisy (D, H, W, C) planes, the noise's deviation, and whether dictionaries may know it."""
 
     noisy: NDArray[Any]
     sigma: float
     blind: bool
     peak: float
+    planes: str  # The setting of that name.
 
 
 @dataclass(frozen=True)
@@ -79,19 +82,7 @@ def ready_made(name: str, channels: Sequence[int]) -> Method:
         dictionary = Dictionary.load(name)
         description = "a tuned dictionary file" if dictionary.is_tuned else "a file, with OMP"
         options = {"dictionary": dictionary}
-    return _of_dictionaries(name, description, {count: Settings(**options) for count in channels})
-
-
-def learned(
-    recipe: Recipe, planes: dict[int, list[Plane]], progress: Callable[[int], object]
-) -> Method:
-    """Learn a dictionary for each number of channels, from the planes given for it."""
-    dictionaries, seconds = timed(
-        lambda: {count: learn_from_planes(planes[count], recipe, progress) for count in planes}
-    )
-    settings = {count: Settings(dictionary) for count, dictionary in dictionaries.items()}
-    description = f"learned with {METHODS[recipe.method]} in {seconds:.1f} s, applied with OMP"
-    return replace(_of_dictionaries(recipe.method, description, settings), learning_seconds=seconds)
+    return of_dictionaries(name, description, {count: Settings(**options) for count in channels})
 
 
 def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
@@ -103,11 +94,15 @@ def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
     return result, time.perf_counter() - start - sum(compiling)
 
 
-def _of_dictionaries(name: str, description: str, settings: dict[int, Settings]) -> Method:
+def of_dictionaries(name: str, description: str, settings: dict[int, Settings]) -> Method:
+    """A method that goes the way of `apply`, with settings for each number of channels."""
+
     def run(task: Task) -> NDArray[Any]:
-        chosen = settings.get(task.noisy.shape[2]) or settings[1]
-        chosen = replace(chosen, sigma=None if task.blind else task.sigma)
-        return memory.run(plan([task.noisy], chosen), task.noisy, threads=1)
+        chosen = settings.get(task.noisy.shape[3]) or settings[1]
+        planes = task.planes if chosen.planes == "auto" else chosen.planes
+        chosen = replace(chosen, sigma=None if task.blind else task.sigma, planes=planes)
+        image = Image(task.noisy, "ZYXS")
+        return memory.denoise_image(image, schedule(image, chosen), threads=1).pixels
 
     dictionaries = tuple(each.dictionary_for(count) for count, each in settings.items())
     return Method(name, description, run, dictionaries)
@@ -117,7 +112,11 @@ def _run_peer(peer: Peer, task: Task) -> NDArray[Any]:
     if task.sigma == 0:
         return task.noisy
     unit = task.peak / 255
-    result = unit * peer.run((task.noisy / unit).astype(np.float32), task.sigma / unit)
+    noisy, sigma = (task.noisy / unit).astype(np.float32), task.sigma / unit
+    if peer.takes_stacks:
+        result = unit * peer.run(noisy, sigma)
+    else:
+        result = unit * np.stack([peer.run(plane, sigma) for plane in noisy])
     if task.noisy.dtype.kind == "f":
         return result
     limits = np.iinfo(task.noisy.dtype)  # Our own results are rounded and clipped too.

@@ -1,6 +1,7 @@
 """Other people's denoisers, for comparison.
 
-Each takes an (H, W, C) float plane on a 0–255 scale and the noise's deviation on that scale.
+Each takes an (H, W, C) float plane on a 0–255 scale, or a (D, H, W, C) stack of them if it
+`takes_stacks`, and the noise's deviation on that scale.
 The settings of scikit-image's are the best of a small grid at σ = 10, 25 and 50, in grey and in
 colour, on crops of its astronaut and rocket pictures. Its own defaults do much worse.
 """
@@ -18,6 +19,7 @@ from denoise.learning.training_set import Plane
 
 GRID = (10, 25, 50)
 BM3D_MIN_SIDE = 16  # The package refuses an image that is not larger than its blocks.
+BM4D_MIN_DEPTH = 5  # Below it the package's own default is a profile with flat blocks.
 
 
 class Peer(NamedTuple):
@@ -27,6 +29,7 @@ class Peer(NamedTuple):
     description: str
     module: str = "skimage"
     package: str = "scikit-image"
+    takes_stacks: bool = False
 
 
 def non_local_means(noisy: Plane, sigma: float) -> Plane:
@@ -66,9 +69,26 @@ def block_matching(noisy: Plane, sigma: float) -> Plane:
     return 255 * np.atleast_3d(run(padded.squeeze(), sigma / 255, profile))[:height, :width]
 
 
+def volume_matching(noisy: Plane, sigma: float) -> Plane:
+    import bm4d
+
+    depth, height, width, _ = noisy.shape
+    profile = bm4d.BM4DProfile() if depth >= BM4D_MIN_DEPTH else bm4d.BM4DProfile2D()
+    profile.num_threads = 1
+    lacking = [(0, max(0, BM3D_MIN_SIDE - side)) for side in (height, width)]
+    padded = np.pad(to_opponent(noisy) / 255, [(0, 0), *lacking, (0, 0)], "symmetric")
+    volumes = padded.swapaxes(0, 3)  # The package has channels first and planes last.
+    if len(volumes) == 1:
+        clean = bm4d.bm4d(volumes[0], sigma / 255, profile)
+    else:
+        clean = bm4d.bm4d_multichannel(volumes, sigma / 255, profile)
+    return 255 * from_opponent(clean.reshape(volumes.shape).swapaxes(0, 3)[:, :height, :width])
+
+
 PEERS = {
     "nlm": Peer(non_local_means, "scikit-image's non-local means"),
     "wavelet": Peer(wavelet, "scikit-image's BayesShrink, over 16 shifts", "pywt", "PyWavelets"),
     "tv": Peer(total_variation, "scikit-image's total variation (Chambolle)"),
     "bm3d": Peer(block_matching, "BM3D, from the bm3d package", "bm3d", "bm3d"),
+    "bm4d": Peer(volume_matching, "BM4D, from the bm4d package", "bm4d", "bm4d", True),
 }

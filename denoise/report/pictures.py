@@ -3,11 +3,12 @@
 import base64
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import PIL.Image
+import PIL.ImageDraw
 from numpy.typing import NDArray
 
 from denoise.colour import from_opponent
@@ -17,6 +18,7 @@ Picture = NDArray[np.uint8]
 
 ATLAS_ZOOM = 4
 ATLAS_GAP = 8
+PANEL_ZOOM, PANEL_GAP, TITLE_HEIGHT = 3, 8, 36
 
 
 def to_picture(values: NDArray[Any]) -> Picture:
@@ -45,6 +47,19 @@ def enlarged_atlas(dictionaries: Sequence[Dictionary]) -> Picture:
         gaps = ((0, height - len(sheet)), (ATLAS_GAP * bool(parts), 0), (0, 0))
         parts.append(np.pad(sheet.repeat(channels // sheet.shape[2], 2), gaps, constant_values=255))
     return np.hstack(parts).repeat(ATLAS_ZOOM, axis=0).repeat(ATLAS_ZOOM, axis=1)
+
+
+def side_by_side(panels: Mapping[str, Picture]) -> Picture:
+    """Enlarge grey (H, W, 1) pictures of one size, and set them in a row under their titles."""
+    zoomed = [
+        panel[..., 0].repeat(PANEL_ZOOM, 0).repeat(PANEL_ZOOM, 1) for panel in panels.values()
+    ]
+    gaps = ((TITLE_HEIGHT, 0), (0, PANEL_GAP))
+    sheet = PIL.Image.fromarray(np.hstack([np.pad(p, gaps, constant_values=255) for p in zoomed]))
+    for number, title in enumerate(panels):
+        corner = (number * sheet.width // len(panels) + PANEL_GAP, TITLE_HEIGHT // 6)
+        PIL.ImageDraw.Draw(sheet).text(corner, title, 0, font_size=TITLE_HEIGHT * 0.6)
+    return np.asarray(sheet)[:, :-PANEL_GAP]
 
 
 def caption(dictionary: Dictionary) -> str:

@@ -1,5 +1,6 @@
 """What a comparison does, as settings and in words."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,8 +8,8 @@ from pathlib import Path
 from denoise.errors import DenoiseError
 from denoise.learning.atoms import METHODS, PATCH_SIZES, Recipe
 from denoise.noise.simulate import KINDS, MAX_SIGMA
-from denoise.report.cases import Label, folder_of
-from denoise.report.methods import NAMES, check_name
+from denoise.report.cases import Case, Label, folder_of
+from denoise.report.methods import FINISHED, NAMES, check_name
 from denoise.report.peers import PEERS
 
 USUAL_SIGMAS = (10.0, 20.0, 30.0)  # the paper's, on the 8-bit scale
@@ -27,6 +28,8 @@ class Protocol:
     noise: str = "white"
     recipe: Recipe = field(default_factory=Recipe)
     trials: int = 1
+    planes: str = "auto"
+    steps: int | None = None  # Of finishing; by default as many as `learn` takes.
 
     def __post_init__(self) -> None:
         for name in self.methods:
@@ -43,7 +46,16 @@ class Protocol:
 
     @property
     def learners(self) -> list[str]:
-        return [name for name in self.rows if name in METHODS]
+        return [name for name in self.rows if name in METHODS or name in FINISHED]
+
+    @property
+    def finishers(self) -> list[str]:
+        return [name for name in self.rows if name in FINISHED]
+
+    @property
+    def updates(self) -> set[str]:
+        """The dictionary updates by which the rows' atoms are learned."""
+        return {FINISHED.get(name, name) for name in self.rows} & set(METHODS)
 
     @property
     def levels(self) -> Sequence[float | None]:
@@ -55,13 +67,22 @@ class Protocol:
         """Whether the dictionaries must estimate the noise."""
         return not self.sigmas if self.reference else self.noise != "white"
 
-    def describe(self, tested: Sequence[Label], trained: Sequence[Label]) -> list[str]:
-        """Say what was done, one topic to an item."""
-        learning = [self._learning(trained, tested)] if trained else []
+    def sigma(self, level: float | None, case: Case) -> float:
+        """A level of simulated noise, in the units of a case."""
+        assert level is not None
+        return level if self.sigmas else level * case.label.peak / 255
+
+    def describe(
+        self, tested: Sequence[Label], trained: Sequence[Label], finishing: Sequence[str]
+    ) -> list[str]:
+        """Say what was done, one topic to an item. `finishing` has the items on those passes."""
+        learning = [self._learning(trained, tested), *finishing] if trained else []
+        stacks = [self._stacks()] if any(map(_is_stack, tested)) else []
         given = [] if set(self.rows) <= set(NAMES) else ["Dictionary files may have seen them."]
         return [
             " ".join([f"Tested on {_listing(tested)}.", *given]),
             *learning,
+            *stacks,
             self._noise(tested),
             self._scores(),
         ]
@@ -70,12 +91,22 @@ class Protocol:
         recipe = self.recipe
         size = recipe.patch_size or PATCH_SIZES[1]
         colour = not recipe.patch_size and any(label.channels == 3 for label in tested)
+        source = f"Learned from {_listing(trained)}, kept apart from the test"
+        if not self.updates:
+            return f"{source}."
         return (
-            f"Learned from {_listing(trained)}, kept apart from the test: {recipe.n_atoms} atoms, "
+            f"{source}: {recipe.n_atoms} atoms, "
             f"up to {recipe.n_patches} patches of {size}×{size}"
             + (f" ({PATCH_SIZES[3]}×{PATCH_SIZES[3]} in colour)" if colour else "")
             + f", sparsity {recipe.sparsity}, {recipe.n_iter} iterations. "
             f"Every method has the same patches, and starts from the same {STARTS[recipe.init]}."
+        )
+
+    def _stacks(self) -> str:
+        flat = [name for name in self.rows if name in PEERS and not PEERS[name].takes_stacks]
+        return (
+            "A stack counts as one image, with the PSNR of all its pixels and its planes' mean "
+            f"SSIM. Plane by plane go {', '.join(['all rows with OMP', *flat])}."
         )
 
     def _noise(self, tested: Sequence[Label]) -> str:
@@ -108,10 +139,15 @@ class Protocol:
         )
 
 
+def _is_stack(label: Label) -> bool:
+    return len(label.digests) > 1
+
+
 def _listing(labels: Sequence[Label]) -> str:
     files = list(dict.fromkeys(label.file for label in labels))
     folders = list(dict.fromkeys(map(folder_of, labels)))
     names = files if "." in folders else folders
     which = ", ".join(names) if len(names) <= 5 else f"{names[0]} to {names[-1]}"
-    count = f"{len(labels)} image{'s' * (len(labels) > 1)}"
+    kinds = Counter("stack" if _is_stack(label) else "image" for label in labels)
+    count = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in kinds.items())
     return f"{count} ({which})" if names is files else f"{count} (in {which})"

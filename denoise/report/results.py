@@ -16,7 +16,7 @@ def as_html(comparison: Comparison, command: str) -> str:
         "gallery": comparison.gallery.to_json(),
         "levels": levels,
         "methods": [method.name for method in comparison.methods],
-        "images": comparison.images,
+        "images": [*map(printable, comparison.images)],
         "psnr": comparison.psnr.mean(axis=0).round(3).tolist(),
         "seconds": comparison.seconds.mean(axis=(0, 3)).tolist(),
     }

@@ -20,7 +20,7 @@ from denoise.pipeline.schedule import Schedule, schedule
 from denoise.pipeline.settings import Settings
 from denoise.running import streaming
 from denoise.running.jobs import Job
-from denoise.running.preview import Preview, preview, shown_page
+from denoise.running.preview import Preview, Previewer
 from denoise.running.shelf import Shelf
 from denoise.running.threads import Budget, Postponed
 from denoise.running.unchunked import has_deep_chunks, unchunked
@@ -174,12 +174,15 @@ class _File:
         )
         if not self.options.preview:
             return clean
-        shown = shown_page(image)
+        previewer = Previewer(image, scheduled.axis)
+        crops: dict[int, NDArray] = {}
 
         def load(index: int) -> NDArray:
             page = clean.pixels.load(index)
-            if index == shown and not self.outcome.preview:
-                self.outcome.preview = preview(image, page)
+            if index in previewer.pages and not self.outcome.preview:
+                crops[index] = previewer.crop(page)
+                if len(crops) == len(previewer.pages):
+                    self.outcome.preview = previewer.preview(crops.__getitem__)
             return page
 
         return replace(clean, pixels=replace(clean.pixels, load=load))
@@ -190,5 +193,6 @@ class _File:
 
         clean = lazy.denoise_image(image, scheduled, self._advance if self.progress else None)
         if self.options.preview and not self.outcome.preview:
-            self.outcome.preview = preview(image, clean.page(shown_page(image)))
+            previewer = Previewer(image, scheduled.axis)
+            self.outcome.preview = previewer.preview(lambda n: previewer.crop(clean.page(n)))
         return clean

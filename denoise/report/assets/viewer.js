@@ -10,10 +10,10 @@ const viewer = (() => {
   const ZOOMS = [1, 2, 3, 4, 6, 8, 12, 16];
   const REMOVED_DEVIATION = 32; // grey levels: plain to see, and seldom clipped
   const PAN_STEP = 64;
-  const [canvas, image, left, right, zoom, removed, split, divider] =
-    ["canvas", "image", "left", "right", "zoom", "removed", "split", "divider"].map(byId);
+  const [canvas, image, plane, left, right, zoom, removed, split, divider] =
+    ["canvas", "image", "plane", "left", "right", "zoom", "removed", "split", "divider"].map(byId);
 
-  let shown = null; // the entry on screen, with its pictures decoded
+  let shown = null; // the entry and plane on screen, with its pictures decoded
   let centre = [0, 0]; // the image's point at the middle of the canvas
 
   async function decode(source) {
@@ -35,7 +35,7 @@ const viewer = (() => {
       i % 4 === 3 ? 0 : value - other[i] + (excess ? excess[i] - 128 : 0));
   }
 
-  /** One gain for all of an image's methods, so that they can be compared. */
+  /** One gain for all of an image's methods and planes, so that they can be compared. */
   function gain() {
     if (!shown.gain) {
       const values = difference(shown.sheets.length - 1);
@@ -107,20 +107,30 @@ const viewer = (() => {
     return parts.filter(Boolean).join(" · ");
   }
 
+  /** Open the chosen image at its middle plane. */
+  function open() {
+    const { planes } = entries[image.selectedIndex];
+    fillMenu(plane, planes, Math.floor(planes.length / 2));
+    plane.parentElement.hidden = byId("plane-key").hidden = planes.length === 1;
+    load();
+  }
+
   async function load() {
-    const entry = entries[image.selectedIndex];
-    const sheets = await Promise.all(entry.views.map((view) => decode(view.picture)));
-    const excess = entry.excess && (await decode(entry.excess));
-    if (entry !== entries[image.selectedIndex]) return; // Another was chosen meanwhile.
+    const [entry, at] = [entries[image.selectedIndex], plane.selectedIndex];
+    const sheets = await Promise.all(entry.views.map((view) => decode(view.pictures[at])));
+    const excess = entry.excess && (await decode(entry.excess[at]));
+    // Another may have been chosen meanwhile.
+    if (entry !== entries[image.selectedIndex] || at !== plane.selectedIndex) return;
     const { width, height } = sheets[0];
     if (width !== shown?.sheets[0].width || height !== shown?.sheets[0].height) {
       const fits = Math.min(room()[0] / width, room()[1] / height);
       zoom.selectedIndex = Math.max(0, ZOOMS.findLastIndex((scale) => scale <= fits));
       centre = [width / 2, height / 2];
     }
-    shown = { entry, sheets, excess, removed: [] };
+    shown = { entry, sheets, excess, removed: [], gain: entry === shown?.entry && shown.gain };
     byId("note").textContent = describe(entry, sheets[0]);
     canvas.dataset.image = entry.name;
+    canvas.dataset.plane = entry.planes[at];
     draw();
   }
 
@@ -157,6 +167,8 @@ const viewer = (() => {
     "-": () => step(zoom, -1, false),
     n: () => step(image, 1),
     p: () => step(image, -1),
+    ",": () => step(plane, -1, false),
+    ".": () => step(plane, 1, false),
     m: () => right.parentElement.hidden || step(right, 1),
     r: () => removed.click(),
   };
@@ -176,7 +188,8 @@ const viewer = (() => {
     split.value = (100 * (clientX - box.left)) / box.width;
   });
   for (const control of [left, right, zoom, removed, split]) control.addEventListener("input", draw);
-  image.addEventListener("input", load);
+  image.addEventListener("input", open);
+  plane.addEventListener("input", load);
   addEventListener("resize", draw);
 
   const { views } = entries[0];
@@ -188,7 +201,7 @@ const viewer = (() => {
   for (const choice of [left.parentElement, right.parentElement, byId("method-key")]) {
     choice.hidden = views.length === 2;
   }
-  load();
+  open();
 
   return {
     has: (name) => entries.some((entry) => entry.name === name),
@@ -196,7 +209,7 @@ const viewer = (() => {
       image.selectedIndex = entries.findIndex((entry) => entry.name === name);
       byId("viewer").scrollIntoView();
       canvas.focus({ preventScroll: true });
-      load();
+      open();
     },
   };
 })();

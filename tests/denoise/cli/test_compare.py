@@ -15,7 +15,8 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import blotless
 from denoise import Dictionary
-from denoise.report import methods
+from denoise.learning import finishing
+from denoise.report import learners, methods
 
 SMALL = "--atoms 16 --patches 200 --iterations 2"
 
@@ -44,6 +45,28 @@ def learning_calls(monkeypatch):
     return calls
 
 
+@pytest.fixture
+def finishing_calls(monkeypatch):
+    """The atoms and the lesson of each finished row, which gets two steps."""
+    calls = []
+
+    def spy(atoms, lesson, seed, _, progress):
+        calls.append((atoms, lesson))
+        return finishing.finished(atoms, lesson, seed, 2, progress=progress)
+
+    monkeypatch.setattr(learners, "finished", spy)
+    return calls
+
+
+def drifting(top, depth=6):
+    """A clean clip, whose finest texture is the same in neighbouring frames."""
+    return np.stack([camera()[top : top + 32, 200 + k // 3 :][:, :32] for k in range(depth)])
+
+
+def save_stack(name, stack):
+    tifffile.imwrite(name, stack, photometric="minisblack")
+
+
 def test_the_papers_protocol_holds_a_subject_out_and_treats_methods_alike(compare, learning_calls):
     report = compare("faces --preset paper --iterations 2")
     assert report["images"] == ["s4/1.pgm", "s4/2.pgm"]
@@ -69,8 +92,82 @@ def test_without_subfolders_whole_files_are_held_out(compare):
     for name, top in (("a", 100), ("b", 200)):
         stack = camera()[top : top + 60, 200:230].reshape(2, 30, 30)
         tifffile.imwrite(f"{name}.tif", stack, photometric="minisblack")
-    report = compare(f"a.tif b.tif --methods mod {SMALL}")
+    report = compare(f"a.tif b.tif --methods mod --planes apart {SMALL}")
     assert report["images"] == ["b.tif, plane 1", "b.tif, plane 2"]
+
+
+def test_a_finished_row_has_the_plain_rows_atoms_and_leaves_that_row_alone(
+    compare, learning_calls, finishing_calls
+):
+    plain = compare(f"faces --methods ksvd --sigma 20 {SMALL}")["rows"]["ksvd"]
+    report = compare(f"faces --methods ksvd-finished,ksvd,DCT-finished --sigma 20 {SMALL}")
+    assert report["rows"]["ksvd"]["psnr_per_image"] == plain["psnr_per_image"]
+    assert (len(learning_calls), len(set(learning_calls))) == (2, 1)
+    assert [atoms.recipe["method"] for atoms, _ in finishing_calls] == ["ksvd", "dct"]
+    assert report["rows"]["ksvd-finished"]["psnr"] > plain["psnr"]
+    assert "learn from clean images" in report["protocol"][2]
+
+
+def test_finished_rows_learn_from_the_pairs_that_are_not_tested(compare, run, finishing_calls):
+    for subject in "1234":
+        run(f"add-noise faces/s{subject}/1.pgm --sigma 15 -o noisy/s{subject}/1.png")
+    report = compare("noisy --reference faces --methods dct-finished")
+    assert report["images"] == ["s4/1.png"]
+    ((_, lesson),) = finishing_calls
+    for subject, (noisy, clean) in zip("123", lesson.pieces, strict=True):
+        assert np.array_equal(noisy.squeeze(), iio.imread(f"noisy/s{subject}/1.png"))
+        assert np.array_equal(clean.squeeze(), iio.imread(f"faces/s{subject}/1.pgm"))
+
+
+def test_passes_that_gain_nothing_are_said_to_be_left_out(compare, finishing_calls, monkeypatch):
+    monkeypatch.setattr(finishing, "judge", lambda *_: (30.0, 29.0, False))
+    report = compare("faces --methods builtin,dct-finished --sigma 20 --noise correlated")
+    assert "with their clean twins" in report["protocol"][2]
+    assert "left out, as happened to dct-finished" in report["protocol"][2]
+    assert report["rows"]["dct-finished"]["psnr"] == report["rows"]["builtin"]["psnr"]
+
+
+def test_a_stack_is_one_image_and_unrelated_planes_are_several(compare):
+    save_stack("a.tif", drifting(100))
+    save_stack("b.tif", np.stack([camera()[100:164, 200:264], chelsea()[80:144, 140:204, 1]]))
+    report = compare("a.tif b.tif --methods builtin,builtin-apart,tv --sigma 20")
+    assert report["images"] == ["a.tif", "b.tif, plane 1", "b.tif, plane 2"]
+    assert report["protocol"][0].startswith("Tested on 1 stack and 2 images")
+    together, apart = (report["rows"][n]["psnr_per_image"] for n in ("builtin", "builtin-apart"))
+    assert together[0] > apart[0] + 1
+    assert together[1:] == apart[1:]
+
+
+def test_a_real_stack_is_scored_whole_as_apply_would_leave_it(compare, run):
+    save_stack("clean.tif", drifting(100))
+    run("add-noise clean.tif --sigma 15 -o noisy.tif")
+    assert "together" in run("apply noisy.tif -o applied.tif").err
+    row = compare("noisy.tif --reference clean.tif")["rows"]["builtin"]
+    expected = peak_signal_noise_ratio(drifting(100), tifffile.imread("applied.tif"))
+    assert row["psnr_per_image"] == pytest.approx([expected])
+
+
+def test_stacks_are_learned_from_as_stacks_less_the_planes_that_are_tested(
+    compare, finishing_calls, learning_calls
+):
+    save_stack("train.tif", np.concatenate([drifting(100), drifting(101)[:1]]))
+    save_stack("more.tif", drifting(140))
+    save_stack("test.tif", drifting(101))
+    compare("test.tif --train train.tif --train more.tif --methods dct-finished --sigma 20")
+    ((_, lesson),) = finishing_calls
+    assert np.array_equal(lesson.pieces[0].pixels.squeeze(), drifting(100))
+    assert lesson.describe() == "clean stacks"
+    assert not learning_calls  # Its atoms that span planes are the DCT's too.
+
+
+@pytest.mark.parametrize("shape", [(1, 6, 20, 3), (5, 16, 12)])
+def test_bm4d_is_a_row_where_it_is_installed(compare, shape):
+    pytest.importorskip("bm4d")
+    picture = chelsea()[: shape[1], : shape[2]]
+    stack = np.broadcast_to(picture if len(shape) == 4 else picture[..., 0], shape)
+    tifffile.imwrite("a.tif", stack, photometric="rgb" if len(shape) == 4 else "minisblack")
+    rows = compare("a.tif --methods bm4d --sigma 25 --planes together")["rows"]
+    assert rows["bm4d"]["psnr"] > rows["noisy"]["psnr"] + 6
 
 
 def test_trials_are_the_runs_of_successive_seeds(compare, run):
@@ -120,11 +217,11 @@ def test_a_missing_package_gets_its_install_command(run, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("noise", "told"), [("white", 20), ("poisson", None), ("correlated", None)]
+    ("noise", "told"), [("white", 20), ("poisson", None), ("correlated", None), ("camera", None)]
 )
 def test_only_white_noise_is_told_to_the_dictionaries(compare, monkeypatch, noise, told):
-    sigmas, plan = set(), methods.plan
-    monkeypatch.setattr(methods, "plan", lambda p, s: sigmas.add(s.sigma) or plan(p, s))
+    sigmas, schedule = set(), methods.schedule
+    monkeypatch.setattr(methods, "schedule", lambda p, s: sigmas.add(s.sigma) or schedule(p, s))
     report = compare(f"faces/s1 --methods dct --sigma 20 --noise {noise}")
     assert sigmas == {told}
     assert ("estimate the noise" in report["protocol"][1]) == (told is None)
@@ -158,7 +255,9 @@ def test_a_pair_that_does_not_match_is_named(run, name, pixels, cause):
     assert cause in message
 
 
-@pytest.mark.parametrize("options", ["--sigma 5", "--noise poisson", "--reference odd"])
+@pytest.mark.parametrize(
+    "options", ["--sigma 5", "--noise poisson", "--noise camera --sigma 9", "--reference odd"]
+)
 def test_awkward_images_give_finite_scores(compare, options):
     Path("odd").mkdir()
     holed = camera()[:20, :20] / 255

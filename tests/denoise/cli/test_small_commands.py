@@ -5,10 +5,11 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from skimage.data import chelsea
 from skimage.metrics import peak_signal_noise_ratio
 
 from denoise import Dictionary
+from denoise.cli import demo
+from denoise.report.pictures import PANEL_GAP, TITLE_HEIGHT
 
 SMALL = "--atoms 16 --patches 200 --iterations 2"
 
@@ -74,16 +75,18 @@ def test_add_noise_works_in_the_files_units_and_repeats_by_seed(run):
     assert not np.array_equal(noisy, other)
 
 
-def test_demo_prints_a_table_and_writes_only_to_a_new_folder(run, files_in):
+def test_demo_gains_by_learning_and_writes_only_to_a_new_folder(run, files_in, monkeypatch):
+    monkeypatch.setattr(demo, "SIDE", 96)
+    monkeypatch.setattr(demo, "STEPS", 100)
     Path("denoise-demo").mkdir()
     before = files_in(".")
-    rows = [line.split() for line in run("demo").out.splitlines() if line.startswith("σ = 25")]
+    rows = [line.split() for line in run("demo").out.splitlines() if line.startswith("σ = ")]
     psnr = {row[3]: float(row[4]) for row in rows}
-    assert min(psnr["blotless"], psnr["builtin"]) > psnr["noisy"] + 8
+    assert psnr["blotless-finished"] > psnr["builtin"] + 0.2
     new = files_in(".").keys() - before.keys()
     assert new == {"denoise-demo-2/before-after.png", "denoise-demo-2/report.html"}
 
-    noisy, denoised = np.hsplit(iio.imread("denoise-demo-2/before-after.png"), 2)
-    top, left, _ = np.array(chelsea().shape) // 2 - np.array(noisy.shape) // 2
-    clean = chelsea()[top:, left:][: noisy.shape[0], : noisy.shape[1]]
-    assert peak_signal_noise_ratio(clean, denoised) > peak_signal_noise_ratio(clean, noisy) + 8
+    sheet = iio.imread("denoise-demo-2/before-after.png")[TITLE_HEIGHT:]
+    *panels, clean = np.hsplit(np.pad(sheet, [(0, 0), (0, PANEL_GAP)], constant_values=255), 4)
+    noisy, builtin, learned = (peak_signal_noise_ratio(clean, panel) for panel in panels)
+    assert noisy < builtin < learned

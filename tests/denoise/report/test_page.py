@@ -11,10 +11,11 @@ import pytest
 from skimage.data import camera, chelsea
 
 from denoise import Dictionary
+from denoise.report import batch
 from denoise.report.comparison import Experiment
 from denoise.report.formats import write_report
-from denoise.report.gallery import Gallery
 from denoise.report.protocol import Protocol
+from denoise.running.preview import Preview, glimpse, plane_names
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
@@ -29,6 +30,7 @@ QUIET = [
 ]
 CLEAN = chelsea()[80:140, 140:220]
 NOISY = CLEAN + np.random.default_rng(0).choice([-8.0, 8.0], CLEAN.shape)
+STACK = np.stack([CLEAN + 5 * k for k in range(8)])
 
 
 @pytest.fixture(scope="module")
@@ -59,11 +61,18 @@ def opened(browser, path, width=1000, density=1):
 
 @pytest.fixture(scope="module")
 def viewer(tmp_path_factory):
-    gallery, path = Gallery(), tmp_path_factory.mktemp("viewer") / "page.html"
-    gallery.add("a", {"noisy": NOISY, "denoised": CLEAN}, "white noise, σ = 8")
-    views = dict.fromkeys(["noisy", "denoised"], camera()[..., None])
-    gallery.add(f"b</script>{MARKUP}", views, MARKUP)
-    gallery.write(path, f"denoise apply </script>{MARKUP}")
+    page, path = batch.BatchPage(), tmp_path_factory.mktemp("viewer") / "page.html"
+    views = {"noisy": NOISY[None], "denoised": CLEAN[None]}
+    page.gallery.add("a", Preview(views, (80, 60)), "white noise, σ = 8")
+    views = dict.fromkeys(["noisy", "denoised"], camera()[None, ..., None])
+    page.gallery.add(f"b</script>{MARKUP}", Preview(views, (512, 512)), MARKUP)
+    views = dict.fromkeys(["noisy", "denoised"], glimpse(STACK))
+    page.gallery.add("c\n", Preview(views, (80, 60), "", plane_names(len(STACK))), "")
+    page.add("skipped", "d", "was there")
+    page.add("denoised", "a", "white noise")
+    page.add("denoised", "c\n", "white noise", ["has stripes", MARKUP])
+    page.add("failed", MARKUP, MARKUP)
+    page.write(path, f"denoise apply </script>{MARKUP}")
     return path
 
 
@@ -146,6 +155,22 @@ def test_keys_change_image_zoom_and_pan_and_markup_stays_text(browser, viewer):
         page.press("#split", "Home")
         drag(page, "canvas", right=64)
         assert np.array_equal(drawn(page), start)
+
+
+def test_files_are_listed_failures_first_and_lead_to_their_planes(browser, viewer):
+    with opened(browser, viewer) as page:
+        expect(page.locator("#counts")).to_have_text("1 failed, 2 denoised, 1 skipped")
+        expect(page.locator("#files tbody th")).to_have_text([MARKUP, r"c\n", "a", "d"])
+        expect(page.locator("#files li")).to_have_text(["has stripes", MARKUP])
+        expect(page.locator("#plane")).to_be_hidden()
+
+        page.get_by_role("button", name=r"c\n").click()
+        for key, number in ((None, 5), (".", 6), (".", 7), (".", 7), (",", 6)):
+            if key:
+                page.keyboard.press(key)
+            expect(page.locator("canvas")).to_have_attribute("data-plane", f"{number} of 8")
+            page.select_option("#zoom", label="1×")
+            assert np.array_equal(drawn(page), STACK[number - 1])
 
 
 def test_a_comparison_shows_its_scores_chart_atoms_and_methods(browser, report):

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import shutil
 import tempfile
 import threading
@@ -247,17 +248,34 @@ def test_a_report_shows_the_middle_of_a_large_image(run_apply, random_pixels):
     assert data_uri(pixels[238:1262, :, None]) in page
 
 
-def test_a_report_says_which_plane_it_shows(run_apply, noisy_ramp):
-    stack = np.broadcast_to(noisy_ramp()[0], (5, 2, 24, 32))
-    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
-    assert "; channel 2: white noise" in run_apply("a.tif", "--report", "page.html").out
-    assert "channel 1 of 2, plane 3 of 5" in Path("page.html").read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
+def test_a_report_shows_the_middle_planes_of_the_first_channel(run_apply, random_pixels, name):
+    stack = random_pixels((8, 2, 24, 32))
+    save = tifffile.imwrite if name == "a.tif" else pytest.importorskip("zarr").save_array
+    save(name, stack)
+    run_apply(name, "--axes", "ZCYX", "--sigma", 0, "--report", "page.html")
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "channel 1 of 2" in page
+    assert '"planes":["3 of 8","4 of 8","5 of 8","6 of 8","7 of 8"]' in page
+    pictures = '","'.join(data_uri(plane[..., None]) for plane in stack[2:7, 0])
+    assert page.count(pictures) == 2
 
 
-def test_it_is_told_that_a_report_leaves_out_skipped_files(run_apply, make):
+def test_a_report_lists_skipped_and_failed_files_and_notes(run_apply, make, noisy_ramp):
     make("a.png")
     run_apply("a.png")
-    assert "page.html: " in run_apply("a.png", "--skip-existing", "--report", "page.html").err
+    Path("b.png").write_text("not a picture")
+    Path("d.txt").touch()
+    np.save("c.npy", noisy_ramp()[0] / 255)
+    run_apply(".", "--sigma", 10, "--skip-existing", "--report", "page.html", status=1)
+    page = Path("page.html").read_text(encoding="utf-8")
+    assert "a.png</th><td>skipped</td><td>a.denoised.png was there" in page
+    assert "b.png</th><td>failed</td>" in page
+    assert re.search("c.npy</th><td>denoised</td>.*<li>.*own units", page)
+    assert "1 .txt" in page
+
+    run_apply("b.png", "--report", "none.html", status=1)
+    assert "1 failed" in Path("none.html").read_text(encoding="utf-8")
 
 
 def test_a_sigma_in_the_wrong_units_is_pointed_out(run_apply, noisy_ramp):

@@ -1,0 +1,67 @@
+"""The page of `denoise apply`: the viewer, and what became of each file."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Literal, NamedTuple
+
+from denoise.io.atomic import StrPath, atomic_write
+from denoise.io.sources import natural_key
+from denoise.report.gallery import Gallery
+from denoise.report.page import render, section
+from denoise.report.text import printable
+
+Status = Literal["failed", "skipped", "denoised"]
+
+MAX_ROWS = 2000  # Of each status, so that the page of a huge batch still opens.
+
+
+class Row(NamedTuple):
+    name: str
+    summary: str
+    notes: Sequence[str]
+
+
+class BatchPage:
+    """Gathers the files of a run."""
+
+    def __init__(self) -> None:
+        self.gallery = Gallery()
+        self._rows: dict[Status, list[Row]] = {"failed": [], "denoised": [], "skipped": []}
+
+    def add(self, status: Status, name: str, summary: str, notes: Sequence[str] = ()) -> None:
+        self._rows[status].append(Row(name, summary, notes))
+
+    def write(
+        self, path: StrPath, command: str, overwrite: bool = False, passed_over: str = ""
+    ) -> None:
+        """Write the page. `passed_over` tells of the files that were not read."""
+        counts = ", ".join(f"{len(rows)} {status}" for status, rows in self._rows.items() if rows)
+        files = section(
+            "batch",
+            counts=counts,
+            viewer=section("viewer"),
+            rows="\n".join(_table_rows(status, rows) for status, rows in self._rows.items()),
+            passed_over=_text(passed_over),
+        )
+        page = render("Before and after", [files], {"gallery": self.gallery.to_json()}, command)
+        with atomic_write(path, overwrite) as file:
+            file.write(page.encode())
+
+
+def _table_rows(status: Status, rows: Sequence[Row]) -> str:
+    """Files with notes come first, so they are the last to be left out."""
+    shown = sorted(rows, key=lambda row: (not row.notes, natural_key(row.name)))[:MAX_ROWS]
+    if len(rows) > len(shown):
+        shown.append(Row(f"and {len(rows) - len(shown)} more", "--json lists every file.", ()))
+    lines = []
+    for name, summary, notes in shown:
+        items = "".join(f"<li>{_text(note)}</li>" for note in notes)
+        lines.append(
+            f'<tr class="{status}"><th scope="row">{_text(name)}</th><td>{status}</td>'
+            f"<td>{_text(summary)}{f'<ul>{items}</ul>' if items else ''}</td></tr>"
+        )
+    return "\n".join(lines)
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
