@@ -10,14 +10,15 @@ from denoise.pipeline.plan import Plan
 
 Array = NDArray[np.float64]
 
-OCTAVES = 4
-RELATED = 0.25  # Unrelated pictures give under 0.1, and so do faces that are lined up.
+# The octaves to judge by, best first. Details of 8 pixels outlast such motion as the engine follows.
+OCTAVES = (2, 3, 1, 0)
+RELATED = 0.4  # Unrelated pictures give about 0, faces in a row 0.2, a pan of 4 pixels a frame 0.5.
 STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.
 VISIBLE = 0.6  # Of the noise's variance: more than an error in its estimate could explain.
 REACH = 8  # Planes beyond so many add little.
 CELL = 4  # Of the finest details, so 8 pixels.
 FLAT = 0.4  # The share of the cells in which the finest details count as noise.
-FEWEST = 1000  # Details. With fewer, chance alone gives correlations of 0.1.
+FEWEST = 300  # Details. With fewer, chance alone gives correlations of over 0.1.
 
 
 class Kinship(NamedTuple):
@@ -38,7 +39,7 @@ class Kinship(NamedTuple):
 
 def measure_kinship(runs: list[Array], plan: Plan) -> Kinship:
     """Measure it on (D, H, W, C) runs of neighbouring planes."""
-    octaves: list[list[Array]] = [[] for _ in range(OCTAVES)]
+    octaves: list[list[Array]] = [[] for _ in OCTAVES]
     for run in runs:
         planes = _luminance(run, plan)
         for pairs in octaves:
@@ -73,12 +74,12 @@ def _variance(plan: Plan, octave: int) -> float:
 
 
 def _picture(octaves: list[list[Array]], plan: Plan) -> float | None:
-    """Return the correlation of the finest details that show through the noise."""
-    for octave, details in enumerate(octaves):
-        pairs = np.concatenate([each.reshape(2, -1) for each in details], axis=1)
+    """Return the correlation of the details, in the first octave that shows through the noise."""
+    for octave in OCTAVES:
+        pairs = np.concatenate([each.reshape(2, -1) for each in octaves[octave]], axis=1)
         pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
         if pairs.shape[1] < FEWEST:
-            break
+            continue
         noise = _variance(plan, octave)
         pairs = np.clip(pairs, -STRONG * noise**0.5, STRONG * noise**0.5)
         pairs -= pairs.mean(axis=1, keepdims=True)
@@ -96,7 +97,7 @@ def _noise(finest: list[Array], plan: Plan) -> float:
     cells = cells[:, np.isfinite(cells).all(axis=(0, 2, 3)) & cells.any(axis=(2, 3)).all(axis=0)]
     roughness = np.square(cells[..., :2]).sum(axis=(0, 2, 3))
     flat = cells[..., 2][:, np.argsort(roughness, kind="stable")[: round(FLAT * len(roughness))]]
-    if flat[0].size < FEWEST / 10 or not flat.any():
+    if flat[0].size < FEWEST or not flat.any():
         return 0.0
     own = np.mean((flat[0] - flat[1]) ** 2) / 2
     # Still texture is shared too, but it adds to the noise that was assumed and is no part of it.

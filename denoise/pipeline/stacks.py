@@ -15,7 +15,7 @@ from denoise.pipeline.values import Values
 
 SIDE = 256  # Of the middle of a plane, which is all that is looked at.
 RUNS, RUN = 4, 4  # So many runs of so many neighbouring planes stand for a stack.
-SHARED = 0.2  # Where neighbours have more of their noise in common, it would pass for picture.
+SHARED = 0.25  # Of the noise. A fixed pattern of over a third is better removed plane by plane.
 WINDOW = 4  # Planes that a patch spans.
 
 
