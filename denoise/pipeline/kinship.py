@@ -15,6 +15,7 @@ OCTAVES = (2, 3, 1, 0)
 RELATED = 0.4  # Unrelated pictures give about 0, faces in a row 0.2, a pan of 4 pixels a frame 0.5.
 STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.
 VISIBLE = 0.6  # Of the noise's variance: more than an error in its estimate could explain.
+SPARED = 0.65  # Of the noise at a smaller scale, about this much is in its level.
 REACH = 8  # Planes beyond so many add little.
 CELL = 4  # Of the finest details, so 8 pixels.
 FLAT = 0.4  # The share of the cells in which the finest details count as noise.
@@ -70,7 +71,7 @@ def _haar(planes: Array) -> tuple[Array, Array]:
 def _variance(plan: Plan, octave: int) -> float:
     """Return about the variance of the noise in an octave's details."""
     scale = min(octave, len(plan.noise.levels) - 1)
-    return float(plan.noise.levels[scale, 0] * 2**scale) ** 2
+    return float(plan.noise.levels[scale, 0] * 2**scale / (SPARED if scale else 1)) ** 2
 
 
 def _picture(octaves: list[list[Array]], plan: Plan) -> float | None:

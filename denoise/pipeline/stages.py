@@ -116,8 +116,8 @@ def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArr
     if not plan.amounts.any():
         return np.zeros_like(stabilised[:, rows, columns])
     margin = plan.denoiser.margin
-    window = _window(stabilised, (rows, columns), margin * plan.shrinkage, plan.shrinkage)
-    noisy = centred(window if plan.plane_margin else window[0])
+    window = _window(centred(stabilised), (rows, columns), margin * plan.shrinkage, plan.shrinkage)
+    noisy = window if plan.plane_margin else window[0]
     clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
     step = from_opponent(plan.amounts * (clean - trim(noisy, margin * plan.shrinkage)))
     step = step if plan.plane_margin else step[None]

@@ -27,7 +27,8 @@ class Pages:
     left: int = 0
 
     def fetch(self, block: Block) -> NDArray[Any]:
-        planes = [self.page(number)[self._box(block)] for number in block.pages]
+        # Copies, so that a page which is mapped from a file is let go before the next.
+        planes = [self.page(number)[self._box(block)].copy() for number in block.pages]
         return np.ma.stack(planes) if np.ma.isMaskedArray(planes[0]) else np.stack(planes)
 
     def store(self, block: Block, pixels: NDArray[Any]) -> None:

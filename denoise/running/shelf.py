@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-MEMORY = 160 * 2**20  # Bytes: a slab of floats, a megapixel each.
+MEMORY = 80 * 2**20  # Bytes: a slab of 512 × 512 floats, with its margins.
 
 
 class Shelf:
