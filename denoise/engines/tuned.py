@@ -13,7 +13,7 @@ from denoise.engines.products import Array
 from denoise.engines.similar import Grouping, with_similar
 
 MARGIN = 16  # Pixels further away than this change the result by under σ / 100 on average.
-PLANE_MARGIN = 5  # And so do planes.
+PLANE_MARGIN = 4  # Planes further away change it by about σ / 100.
 CELL, MOST_ENERGY = 8, 1.7  # The mean square of 8 × 8 values of unit noise is all but never more.
 
 

@@ -18,8 +18,8 @@ from denoise.io.image import Image
 # Margins add about a tenth to a block of this side, and one takes well under a second, so Ctrl-C
 # answers promptly.
 TILE = 512
-# Where planes help each other: margins add a sixth to so many planes, and a half to this side.
-DEPTH, DEEP_TILE = 64, 128
+# Where planes help each other: margins add a tenth to so many planes, and a half to this side.
+DEPTH, DEEP_TILE = 80, 128
 MOST_NAMED = 4
 
 

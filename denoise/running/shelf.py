@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-MEMORY = 80 * 2**20  # Bytes: a slab of 512 × 512 floats, with its margins.
+MEMORY = 80 * 2**20  # Bytes: a slab of 512 × 512 floats.
 
 
 class Shelf:
