@@ -11,36 +11,54 @@ from denoise.noise.stabilise import Stabiliser
 
 SIZE = 8  # Small blocks have one brightness each.
 HIGH = frequencies(SIZE) >= 0.55  # Where pictures are faintest.
+MIDDLE = (frequencies(SIZE) >= 0.3) & ~HIGH
 N_BINS = 14
 FEWEST = 40  # Blocks that a bin needs.
-N_KNOTS = 48
+FEWEST_BINS = 4
+FLAT = 0.3  # The share of a bin's blocks that is measured.
+N_KNOTS = 64
 CONSTANT = 1.25  # A deviation that varies by less than this factor is put down to texture.
+# Noise has the same ratio of MIDDLE to HIGH at every brightness, within the factor of two or so
+# that JPEG makes. A bin with this many times the lowest ratio shows print, stars or edges.
+DETAILED = 3
+STEEPEST = 20  # The ratio of deviations that photon noise is allowed; below lies read noise.
 
 
 def deviation_curve(windows: list[Window]) -> tuple[Array, Array] | None:
     """Return brightnesses and the noise's relative deviation at each, or None if it is constant."""
     blocks = cut_blocks(windows, SIZE).reshape(-1, SIZE, SIZE)
-    if len(blocks) < 4 * FEWEST:
+    if len(blocks) < FEWEST_BINS * FEWEST:
         return None
-    brightness, variance, counts = _measure(blocks)
-    if len(brightness) < 4:
+    bins = _measure(blocks)
+    plain = bins[3] <= DETAILED * bins[3].min(initial=np.inf)
+    brightness, variance, counts, _ = bins[:, plain]
+    if len(brightness) < FEWEST_BINS:
         return None
+    if not plain.all() and np.ptp(brightness) ** 2 < variance.max():
+        return None  # Only a background is left, whose bins differ by chance.
     curve = _fit(brightness, variance, counts)
     fitted = np.maximum(curve(brightness), variance.min())
     if fitted.max() < CONSTANT**2 * fitted.min():
         return None
+    least = fitted.min() if _is_convex(curve) else max(fitted.min(), fitted.max() / STEEPEST**2)
     # Closer together in the dark, where the deviation changes fastest.
-    knots = blocks.min() + np.ptp(blocks) * np.linspace(0, 1, N_KNOTS) ** 2
-    return knots, np.sqrt(np.maximum(curve(knots), max(fitted.min(), fitted.max() / 400)))
+    knots = (
+        blocks.min() - least**0.5 + np.geomspace(least**0.5, least**0.5 + np.ptp(blocks), N_KNOTS)
+    )
+    # The curve goes on beyond the last bin, but not into brightnesses that detail has hidden.
+    low, high = -np.inf if plain[0] else brightness[0], np.inf if plain[-1] else brightness[-1]
+    return knots, np.sqrt(np.maximum(curve(knots.clip(low, high)), least))
 
 
-def inverse_bias(windows: list[Window], noise: NoiseModel) -> Array:
+def inverse_bias(stabilised: list[Window], noise: NoiseModel) -> Array:
     """Return how far a mean taken after stabilising falls below the true one, at each knot.
 
     It is measured, since no formula holds for a fraction of a photon or for clipped values.
     """
     stabiliser = Stabiliser(noise)
-    blocks = cut_blocks([stabiliser.forward(w) for w in windows], SIZE).reshape(-1, SIZE, SIZE)
+    blocks = cut_blocks(stabilised, SIZE).reshape(-1, SIZE, SIZE)
+    if not len(blocks):
+        return np.zeros_like(noise.brightness)
     means, power = stabiliser.inverse(blocks.mean(axis=(1, 2))), powers(blocks)
     gaps = stabiliser.inverse(blocks).mean(axis=(1, 2)) - means
 
@@ -60,29 +78,48 @@ def inverse_bias(windows: list[Window], noise: NoiseModel) -> Array:
 def _bins(means: Array) -> list[NDArray[np.intp]]:
     """Group blocks, half by rank and half by value, so that no background takes every bin."""
     order = np.argsort(means, kind="stable")
-    place = np.linspace(0, 1, len(means)) + (means[order] - means.min()) / (np.ptp(means) or 1)
+    # A few blocks far from the rest must not squeeze the others into one bin.
+    values = means[order].clip(*np.quantile(means, [0.002, 0.998]))
+    place = np.linspace(0, 1, len(means)) + (values - values[0]) / (np.ptp(values) or 1)
     edges = np.searchsorted(place, np.linspace(0, 2, N_BINS + 1)[1:-1])
     return [members for members in np.split(order, edges) if len(members) >= FEWEST]
 
 
-def _measure(blocks: Array) -> tuple[Array, Array, Array]:
-    """Return each brightness bin's centre, noise variance at high frequencies, and size."""
+def _measure(blocks: Array) -> Array:
+    """Return four rows: the bins' brightness, variance at HIGH, size, and MIDDLE over HIGH."""
     means, power = blocks.mean(axis=(1, 2), dtype=float), powers(blocks)
-    bins = [(means[b].mean(), flattest(power[b], 0.3)[HIGH].mean(), len(b)) for b in _bins(means)]
-    brightness, variance, counts = np.reshape([row for row in bins if row[1] > 0], (-1, 3)).T
-    return brightness, variance, counts
+    bins = []
+    for members in _bins(means):
+        spectrum = flattest(power[members, None], [FLAT])[0, 0]
+        if variance := spectrum[HIGH].mean():
+            ratio = spectrum[MIDDLE].mean() / variance
+            bins.append((means[members].mean(), variance, len(members), max(ratio, 1)))
+    return np.reshape(bins, (-1, 4)).T
 
 
 def _fit(brightness: Array, variance: Array, counts: Array) -> Polynomial:
-    """Fit a line, as photon noise gives, or an arch, as a tone curve or clipping makes of it."""
-    for degree in (2, 1):
-        trust = np.minimum(counts, 10 * FEWEST) ** 0.5 / variance
-        weights = trust
-        for _ in range(8):
-            curve = Polynomial.fit(brightness, variance, degree, w=weights)
-            # Texture only ever adds variance, so a bin far above the curve counts for little.
-            excess = 1 - np.maximum(curve(brightness), 0) / variance
-            weights = trust / np.hypot(1, excess / np.where(excess > 0, 0.15, 0.3)) ** 0.5
-        if curve.coef[-1] <= 0:
-            break
+    """Fit a line (photons), an arch (a tone curve, or clipping) or a rising parabola (speckle)."""
+    line, parabola = (_fit_degree(brightness, variance, counts, degree) for degree in (1, 2))
+    if not _is_convex(parabola):
+        return parabola
+    # Detail bends the curve upwards too, but not by much, and not at every brightness alike.
+    off_line, off_parabola = (
+        abs(curve(brightness) / variance - 1).mean() for curve in (line, parabola)
+    )
+    is_speckle = variance[-1] > 4 * variance[0] and off_line > max(2 * off_parabola, 0.1)
+    return parabola if is_speckle else line
+
+
+def _fit_degree(brightness: Array, variance: Array, counts: Array, degree: int) -> Polynomial:
+    trust = np.minimum(counts, 10 * FEWEST) ** 0.5 / variance
+    weights = trust
+    for _ in range(4):
+        curve, _ = Polynomial.fit(brightness, variance, degree, w=weights, full=True)
+        # Texture only ever adds variance, so a bin far above the curve counts for little.
+        excess = 1 - np.maximum(curve(brightness), 0) / variance
+        weights = trust / np.hypot(1, excess / np.where(excess > 0, 0.15, 0.3)) ** 0.5
     return curve
+
+
+def _is_convex(curve: Polynomial) -> bool:
+    return curve.degree() == 2 and curve.coef[2] > 0

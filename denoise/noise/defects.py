@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.colour import Float
 from denoise.noise.samples import Window
 
 Array = NDArray[np.floating]
@@ -13,7 +14,8 @@ Lines = Literal["rows", "columns"]
 RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
 # Deviations beyond the neighbours. Gaussian noise gets this far at about one pixel in a million.
 OUTLYING = 4.5
-GLARING = 10.0  # Heavy-tailed noise seldom gets this far, so such pixels are worth a note.
+GLARING = 10.0  # Heavy-tailed noise seldom gets this far.
+UNMISTAKABLE = 12  # Times the range of its neighbours. No lens draws so sharp a point.
 PIECES = 8  # A line is cut into so many. An offset is the same in all of them; a picture is not.
 STRETCH = 15  # Pixels over which flatness is judged; enough to tell it from chance.
 MAX_LENGTH = 2048  # Pixels of a line that measure its offset, to 3% of the noise's deviation.
@@ -22,10 +24,12 @@ VISIBLE = 0.45  # Of the noise's deviation. Lines of print alone come near it.
 MAD = 1.4826  # A Gaussian's deviation over its median absolute deviation.
 
 
-def outliers(pixels: Array, deviation: float = 1.0, limit: float = OUTLYING) -> NDArray[np.bool_]:
+def outliers(
+    pixels: Array, deviation: float = 1.0, limit: float = OUTLYING, spreads: float = 2
+) -> NDArray[np.bool_]:
     """Mark the values of (..., H, W, C) planes that lie far above or below their neighbours.
 
-    Far is `limit` deviations, and twice the neighbours' spread, which spares edges and the peaks of
+    Far is `limit` deviations, and `spreads` times the neighbours' range, which spares edges and
     stars. One of the eight neighbours may be an outlier too. Nothing further away matters.
     """
     padded = _padded(pixels)
@@ -33,11 +37,16 @@ def outliers(pixels: Array, deviation: float = 1.0, limit: float = OUTLYING) -> 
     ring = [padded[..., y : y + height, x : x + width, :] for y, x in RING]
     high, low = _second(ring, np.fmax, np.minimum), _second(ring, np.fmin, np.maximum)
     with np.errstate(invalid="ignore", over="ignore"):
-        room = np.maximum(limit * deviation, 2 * (high - low))
+        room = np.maximum(limit * deviation, spreads * (high - low))
         return (pixels > high + room) | (pixels < low - room)
 
 
-def mended(pixels: Array, marked: NDArray[np.bool_]) -> Array:
+def unmistakable(pixels: Array) -> NDArray[np.bool_]:
+    """Mark the outliers that neither speckle nor a sharp highlight gives, in units of noise."""
+    return outliers(pixels.astype(np.float32), 1, GLARING, UNMISTAKABLE)
+
+
+def mended(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArray[Float]:
     """Return (..., H, W, C) planes with each marked value replaced by its neighbours' median."""
     if not marked.any():
         return pixels
@@ -50,8 +59,8 @@ def mended(pixels: Array, marked: NDArray[np.bool_]) -> Array:
 
 
 def hot_share(stabilised: list[Window]) -> float:
-    """Return the share of glaring outliers in windows whose noise has a deviation of 1."""
-    return float(np.mean([outliers(window, limit=GLARING).mean() for window in stabilised]))
+    """Return the share of unmistakable outliers in windows whose noise has a deviation of 1."""
+    return float(np.mean([unmistakable(window).mean() for window in stabilised]))
 
 
 def find_stripes(windows: list[Window]) -> Lines | None:

@@ -8,12 +8,12 @@ import numpy as np
 
 from blotless.blas import single_threaded_blas
 from denoise.noise.brightness import deviation_curve, inverse_bias
+from denoise.noise.defects import mended, unmistakable
 from denoise.noise.model import NoiseModel
+from denoise.noise.photons import photon_model
 from denoise.noise.samples import Window, finite_values, sample_windows
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
-
-STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
 
 
 def estimate(planes: Sequence[Any]) -> NoiseModel:
@@ -24,26 +24,39 @@ def estimate(planes: Sequence[Any]) -> NoiseModel:
 @single_threaded_blas()
 def estimate_from(windows: list[Window]) -> NoiseModel:
     """Return the model for the result of `sample_windows`."""
-    rough = white(windows, _roughness(windows))
-    if not rough.sigma:
-        return rough
-    # Squares neither overflow nor vanish in these units, and no-data values are left out.
-    scaled = [Stabiliser(rough).forward(window) for window in windows]
-    shape = rough
-    if curve := deviation_curve(scaled):
-        brightness, deviation = Stabiliser(rough).inverse(curve[0]), curve[1] * rough.sigma
-        shape = replace(rough, brightness=brightness, deviation=deviation, bias=0 * brightness)
-        scaled = [Stabiliser(shape).forward(window) for window in windows]
-    levels, total = measure_levels(scaled)
+    if counted := photon_model(windows):
+        return counted
+    shape, stabilised = stabilise(windows)
+    if not shape.sigma:
+        return shape
+    levels, total = measure_levels(stabilised, shape.deviation.max() / shape.deviation.min())
     if total < 1e-5:
         return white(windows, 0.0)
-    # Under a steep curve the flattest blocks lie in the dark, where hardly a photon arrived. For
-    # white noise the curve's own level is then the better one.
-    steep = len(levels) == 1 and shape.deviation.max() > STEEP * shape.deviation.min()
-    deviation = shape.deviation * (max(total, 1) if steep else total)
+    deviation = shape.deviation * total
     sigma = float(np.interp(finite_values(windows), shape.brightness, deviation).mean())
     model = NoiseModel(sigma, shape.brightness, deviation, shape.bias, levels / total)
-    return replace(model, bias=inverse_bias(windows, model)) if curve else model
+    if len(deviation) == 1:
+        return model
+    return replace(model, bias=inverse_bias([window / total for window in stabilised], model))
+
+
+def stabilise(windows: list[Window]) -> tuple[NoiseModel, list[Window]]:
+    """Return a model that is right but for its level and spectrum, and the windows in its units."""
+    rough = white(windows, _roughness(windows))
+    if not rough.sigma:
+        return rough, windows
+    # Squares neither overflow nor vanish in these units, and no-data values are left out.
+    units = Stabiliser(rough)
+    scaled = _without_outliers([units.forward(window) for window in windows])
+    curve = deviation_curve(scaled)
+    if curve is None:
+        return rough, scaled
+    knots, deviation = curve
+    stabiliser = Stabiliser(replace(rough, brightness=knots, deviation=deviation, bias=0 * knots))
+    shape = replace(
+        rough, brightness=units.inverse(knots), deviation=deviation * rough.sigma, bias=0 * knots
+    )
+    return shape, [stabiliser.forward(window) for window in scaled]
 
 
 def white(windows: list[Window], sigma: float) -> NoiseModel:
@@ -59,3 +72,9 @@ def _roughness(windows: list[Window]) -> float:
         steps = np.concatenate([abs(np.diff(window[::3], axis=1)).ravel() for window in windows])
     steps = steps[np.isfinite(steps) & (steps > 0)]
     return float(np.median(steps)) if steps.size else 0.0
+
+
+def _without_outliers(windows: list[Window]) -> list[Window]:
+    """Mend stuck pixels and fireflies, in windows whose roughness is 1."""
+    marks = [unmistakable(window) for window in windows]
+    return [mended(window, marked) for window, marked in zip(windows, marks, strict=True)]

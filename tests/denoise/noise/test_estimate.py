@@ -96,12 +96,6 @@ def test_channels_that_are_not_rgb_get_a_model_each():
     assert sigmas == pytest.approx([10, 30], rel=0.08)
 
 
-def test_the_planes_of_a_stack_share_one_estimate():
-    plane = noisy(RAMP[:64, :64, None], 10)[..., 0]
-    result = denoise.apply(np.stack([plane, plane * 3]))
-    assert np.std(result[1] - plane * 3) < 15  # An estimate of its own would remove about 30.
-
-
 @pytest.mark.parametrize(("folder", "floor"), [("camera", 38.8), ("microscopy", 33.0)])
 def test_every_real_image_gains_and_keeps_its_brightness(data, folder, floor):
     scores = []

@@ -1,0 +1,1 @@
+"""Made pictures and noise, whose truth is known."""
