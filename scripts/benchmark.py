@@ -22,6 +22,7 @@ SECTIONS = [
     "scaling",
     "memory",
     "learning",
+    "preview",
 ]
 
 

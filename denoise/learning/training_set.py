@@ -22,7 +22,7 @@ from denoise.pipeline.values import to_values
 from denoise.running.memory import Pages
 
 Plane = NDArray[np.float32]
-Source = NDArray[Any] | str | os.PathLike[str]
+Source = NDArray[Any] | Image | str | os.PathLike[str]
 Sources = Source | Iterable[Source]
 
 MAX_VALUES = 2**25  # 128 MB of float32: thousands of times the patches that learning draws
@@ -119,9 +119,14 @@ def _pairs(images: Sources, reference: Sources | None) -> Iterator[tuple[Image, 
 
 
 def _images(images: Sources) -> Iterator[Image]:
-    for source in [images] if isinstance(images, np.ndarray | str | os.PathLike) else images:
+    if isinstance(images, np.ndarray | Image | str | os.PathLike):
+        images = [images]
+    for source in images:
         if isinstance(source, str | os.PathLike):
             yield from read_all(source)
+            continue
+        if isinstance(source, Image):
+            yield source
             continue
         array = np.asanyarray(source)
         if array.ndim < 2 or array.dtype.kind not in "biuf":

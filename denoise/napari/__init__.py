@@ -1,0 +1,1 @@
+"""The napari plug-in. `choices`, `source`, `preview` and `work` need neither napari nor Qt."""

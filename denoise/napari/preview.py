@@ -1,0 +1,146 @@
+"""Denoise the part of a layer that is in view, by the plan for the whole layer."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from denoise.colour import from_opponent, to_opponent
+from denoise.io.image import page_last
+from denoise.napari.choices import Choices
+from denoise.napari.source import Box, Source
+from denoise.pipeline.blocks import TILE, Block, listed
+from denoise.pipeline.plan import Plan
+from denoise.pipeline.schedule import Schedule, schedule
+from denoise.pipeline.settings import Settings
+from denoise.pipeline.stages import Task, denoise_block
+from denoise.pipeline.values import Encoding
+from denoise.running.memory import Pages
+from denoise.running.threads import for_each, usable_cores
+
+ALIGNMENT = 16  # Blocks begin at multiples of it, so patches and scales lie as in the result.
+DEEP_SIDE = 256  # Of a block with neighbouring planes. It takes about as long as a flat TILE.
+UNROUNDED = Encoding(np.dtype(np.float64))
+
+Check = Callable[[], object]  # Is called between blocks, and may raise to stop the work.
+
+
+class Shown(NamedTuple):
+    """The pixels of a box: denoised as in the result, and what was taken from them."""
+
+    clean: NDArray[Any]
+    removed: NDArray[np.float32]
+
+
+class Changes(NamedTuple):
+    """Pixels, what mends their hot pixels and stripes at any strength, and what then denoises."""
+
+    noisy: NDArray[Any]
+    mending: NDArray[np.float64]
+    step: NDArray[np.float64]
+
+
+class Previewer:
+    """Plans once for a layer and its choices, and serves any box at any strengths."""
+
+    def __init__(self, source: Source, choices: Choices) -> None:
+        self.source, self.choices = source, _unit(choices)
+        self.image = source.image()
+        self._latest: tuple[object, Changes] | None = None
+
+    def suits(self, source: Source, choices: Choices) -> bool:
+        return source is self.source and _unit(choices) == self.choices
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return schedule(self.image, Settings(**self.choices.arguments()))
+
+    @property
+    def findings(self) -> list[str]:
+        """The noise of each group of channels, and then all else that the user should know."""
+        names: dict[str, list[str]] = {}
+        for group, plan in self.schedule.plans.items():
+            names.setdefault(plan.noise.describe(), []).append(group.name)
+        noises = [f"{listed(some)}: {noise}".removeprefix(": ") for noise, some in names.items()]
+        return [*noises, *self.schedule.notes]
+
+    def show(self, box: Box, choices: Choices, check: Check = lambda: None) -> Shown:
+        """Strengths below 1 only put back some of what was removed, so they denoise nothing."""
+        order = page_last(self.source.axes)
+        spans = tuple([*box, slice(None)][axis] for axis in order)  # An RGB layer's box lacks S.
+        spans, samples = (spans[:-1], spans[-1:]) if "S" in self.source.axes else (spans, ())
+        strengths = choices.strength * np.array([1, *[choices.chroma_strength] * 2])
+        factors, amounts = np.maximum(strengths, 1), np.minimum(strengths, 1)
+        if self._latest is None or self._latest[0] != (spans, *factors):
+            self._latest = (spans, *factors), self._denoised(spans, factors, check)
+        noisy, mending, step = self._latest[1]
+
+        change = amounts[0] * step
+        if self.image.bands.startswith("RGB") and amounts[0] != amounts[1]:
+            change[..., :3] = from_opponent(amounts * to_opponent(step[..., :3]))
+        change += mending
+        shown = self.schedule.encoding.changed(noisy, change), -change.astype(np.float32)
+        return Shown(*(pixels[..., *samples].transpose(np.argsort(order)) for pixels in shown))
+
+    def _denoised(self, spans: Box, factors: NDArray[Any], check: Check) -> Changes:
+        """Denoise these spans of the image's axes, up to Y and X."""
+        *planes, rows, columns = spans
+        numbers = np.arange(self.image.n_pages).reshape(self.image.stack_shape)[*planes]
+        places = {page: place for place, page in enumerate(np.ravel(numbers).tolist())}
+        noisy = np.asanyarray(self.image.pixels[spans])
+        shape = len(places), rows.stop - rows.start, columns.stop - columns.start, -1
+        mending, step = np.zeros((2, *noisy.shape))
+
+        def store(target: NDArray[Any], block: Block, pixels: NDArray[Any]) -> None:
+            pages = Pages(lambda n: target.reshape(shape)[places[n]], rows.start, columns.start)
+            pages.store(block, np.nan_to_num(pixels, posinf=0, neginf=0))
+
+        def work(task: Task) -> None:
+            check()
+            block, plan = task
+            pixels = np.asanyarray(Pages(self.image.masked_page).fetch(task.needs))
+            idle = replace(plan, amounts=0 * plan.amounts)
+            mended = denoise_block(Task(block, idle), pixels, UNROUNDED)
+            clean = denoise_block(Task(block, _stronger(plan, factors)), pixels, UNROUNDED)
+            wanted = block._replace(
+                rows=slice(max(rows.start, block.rows.start), block.rows.stop),
+                columns=slice(max(columns.start, block.columns.start), block.columns.stop),
+            )
+            inner, given = wanted.within(block), pixels[wanted.within(task.needs)]
+            with np.errstate(invalid="ignore"):  # Infinite pixels stay as they are.
+                store(mending, wanted, np.ma.filled(mended[inner] - given, 0))
+                store(step, wanted, np.ma.filled(clean[inner] - mended[inner], 0))
+
+        list(for_each(work, list(self._tasks(list(places), rows, columns)), usable_cores()))
+        return Changes(noisy, mending, step)
+
+    def _tasks(self, pages: list[int], rows: slice, columns: slice) -> Iterator[Task]:
+        for group, plan in self.schedule.plans.items():
+            wanted = np.isin(group.pages, pages)
+            side = DEEP_SIDE if plan.plane_margin else TILE
+            for stack in np.flatnonzero(wanted.any(axis=1)).tolist():
+                found = np.flatnonzero(wanted[stack]).tolist()
+                planes = slice(found[0], found[-1] + 1)
+                for down in _cut(rows, side):
+                    for across in _cut(columns, side):
+                        yield Task(Block(group, stack, planes, down, across), plan)
+
+
+def _unit(choices: Choices) -> Choices:
+    return replace(choices, strength=1.0, chroma_strength=1.0)
+
+
+def _stronger(plan: Plan, factors: NDArray[Any]) -> Plan:
+    return replace(plan, levels=plan.levels * factors[: plan.levels.shape[1]].astype(np.float32))
+
+
+def _cut(span: slice, side: int) -> list[slice]:
+    """Cut into even parts of about `side`: a sliver would cost a whole margin for little."""
+    count = math.ceil((span.stop - span.start) / side)
+    starts = np.linspace(span.start, span.stop, count, endpoint=False) // ALIGNMENT * ALIGNMENT
+    return [slice(int(start), int(stop)) for start, stop in pairwise([*starts, span.stop])]
