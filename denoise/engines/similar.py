@@ -24,7 +24,7 @@ MOST_VALUES = 2 * STEP  # In a patch.
 WINDOW = STEP  # They are sought in a square of this many places a side.
 N_PROBES = 16  # Pixels of a patch that are compared. More gain under 0.01 dB.
 N_HEATS = 157  # Candidates race in heats, and only winners are ranked. A prime scatters the heats.
-INDEX_BITS = 12  # A candidate's number takes the place of its distance's last bits.
+INDEX_BITS = 15  # A candidate's number takes the place of its distance's last bits.
 BAND = 8  # Rows that are eliminated together, so that most of the work is a matrix product.
 FLAT = 0.04  # A patch of less variance gains nothing, and starts no group.
 WORST_CONDITION = 1e5  # Beyond this, float32 cannot invert the matrix; nor is there much to gain.
@@ -39,72 +39,75 @@ class Grouping(NamedTuple):
     doubt: float  # The old estimate counts as this many of the best rebuilt patches.
 
 
-def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
-    """Return a better estimate of an (H, W, C) tile whose noise is white, with deviation 1."""
-    height, width, channels = noisy.shape
+def with_similar(grouping: Grouping, noisy: Array, estimate: Array, reach: int = 0) -> Array:
+    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1.
+
+    Patches are sought in their own plane, and in those within `reach`, so they follow any motion.
+    """
+    depth, height, width, channels = noisy.shape
     size, stride, ridge, doubt = grouping
     if min(height, width) < WINDOW + size - 1:
         return estimate
     # Channel by channel, and with a vector to spare at the end.
-    y, x = (np.pad(np.moveaxis(image, 2, 0).ravel(), (0, LANES)) for image in (noisy, estimate))
+    y, x = (np.pad(np.moveaxis(block, 3, 0).ravel(), (0, LANES)) for block in (noisy, estimate))
     # Probes are staggered from row to row, so that no grating can hide between them.
     row, column = np.indices((size, size)).reshape(2, -1)
     probed = (column + np.array([0, 2, 1, 3])[row % 4]) % (size * size // N_PROBES) == 0
-    luminance = x[: height * width].reshape(height, width)
-    groups = find_groups(luminance, size, stride, (row * width + column)[probed])
+    luminance = x[: depth * height * width].reshape(depth, height, width)
+    span = min(2 * reach + 1, depth)
+    groups = find_groups(luminance, size, stride, span, (row * width + column)[probed])
 
-    change, weight = np.zeros_like(x), np.zeros(height * width, np.float32)
-    lines = np.add.outer(np.arange(channels) * height, np.arange(size)) * width
-    patch_ridge = np.float32(ridge * channels * size * size)
-    rebuild(
-        y,
-        x,
-        groups,
-        lines,
-        patch_ridge,
-        aligned((5, GROUP * (MOST_VALUES + LANES))),
-        change,
-        weight,
-    )
-    change = change[:-LANES].reshape(channels, height, width)
-    change /= doubt + _spread(weight.reshape(height, width), size)
-    return estimate + np.moveaxis(change, 0, 2)
+    change, weight = np.zeros_like(x), np.zeros(luminance.size, np.float32)
+    lines = np.add.outer(np.arange(channels) * luminance.size, np.arange(size) * width)
+    work = aligned((5, GROUP * (MOST_VALUES + LANES)))
+    rebuild(y, x, groups, lines, np.float32(ridge * channels * size * size), work, change, weight)
+    change = change[:-LANES].reshape(channels, *luminance.shape)
+    change /= doubt + _spread(weight.reshape(luminance.shape), size)
+    return estimate + np.moveaxis(change, 0, 3)
 
 
 def _spread(corners: Array, size: int) -> Array:
     """Give each pixel the sum of the weights of the patches on it, from those at their corners."""
     summed = corners.copy()
-    for shift in range(size.bit_length() - 1):
-        summed[2**shift :] += summed[: -(2**shift)]
-        summed[:, 2**shift :] += summed[:, : -(2**shift)]
+    for shift in 2 ** np.arange(size.bit_length() - 1):
+        summed[:, shift:] += summed[:, :-shift]
+        summed[:, :, shift:] += summed[:, :, :-shift]
     return summed
 
 
 @kernel
-def find_groups(image: Array, size: int, stride: int, probes: Starts) -> Starts:
-    """Return, for each patch that starts a group, where the nearly most similar ones start."""
-    height, width = image.shape
-    flat, n_groups = image.ravel(), 0
-    groups = np.empty(((height // stride + 1) * (width // stride + 1), GROUP), np.intp)
-    distances = np.full(WINDOW * WINDOW + N_HEATS, np.inf, np.float32)
+def find_groups(block: Array, size: int, stride: int, span: int, probes: Starts) -> Starts:
+    """Return, for each patch that starts a group, where the nearly most similar ones start.
+
+    They lie in the `span` planes around its own.
+    """
+    depth, height, width = block.shape
+    flat, n_groups = block.ravel(), 0
+    groups = np.empty((depth * (height // stride + 1) * (width // stride + 1), GROUP), np.intp)
+    distances = np.full(span * WINDOW * WINDOW + N_HEATS, np.inf, np.float32)
     winners = np.empty(N_HEATS, np.int32)
-    for y in range(0, height - size + 1, stride):
-        for x in range(0, width - size + 1, stride):
-            if _variance(flat[y * width + x :], probes) < FLAT:
-                continue
-            top = min(max(y - WINDOW // 2, 0), height - size + 1 - WINDOW)
-            left = min(max(x - WINDOW // 2, 0), width - size + 1 - WINDOW)
-            corner = top * width + left
-            _measure(flat[y * width + x :], flat[corner:], width, probes, distances)
-            _race(distances.view(np.int32), winners)
-            for key in winners:
-                rank = np.int32(0)
-                for other in range(N_HEATS):
-                    rank = np.int32(rank + (winners[other] < key))
-                if rank < GROUP:
-                    row, column = divmod(key % 2**INDEX_BITS, WINDOW)
-                    groups[n_groups, rank] = corner + row * width + column
-            n_groups += 1
+    for z, y, x in np.ndindex(depth, (height - size) // stride + 1, (width - size) // stride + 1):
+        y, x = y * stride, x * stride
+        patch = flat[(z * height + y) * width + x :]
+        if _variance(patch, probes) < FLAT:
+            continue
+        first = min(max(z - span // 2, 0), depth - span)
+        top = min(max(y - WINDOW // 2, 0), height - size + 1 - WINDOW)
+        left = min(max(x - WINDOW // 2, 0), width - size + 1 - WINDOW)
+        corner = (first * height + top) * width + left
+        for plane in range(span):
+            window = flat[corner + plane * height * width :]
+            _measure(patch, window, width, probes, distances[plane * WINDOW * WINDOW :])
+        _race(distances.view(np.int32), winners)
+        for key in winners:
+            rank = np.int32(0)
+            for other in range(N_HEATS):
+                rank = np.int32(rank + (winners[other] < key))
+            if rank < GROUP:
+                plane, place = divmod(key % 2**INDEX_BITS, WINDOW * WINDOW)
+                row, column = divmod(place, WINDOW)
+                groups[n_groups, rank] = corner + (plane * height + row) * width + column
+        n_groups += 1
     return groups[:n_groups]
 
 
@@ -140,7 +143,7 @@ def _measure(patch: Array, window: Array, width: int, probes: Starts, distances:
 def _race(distances: NDArray[np.int32], winners: NDArray[np.int32]) -> None:
     """Find each heat's nearest. Positive floats are in the same order as their bits."""
     winners[:] = np.iinfo(np.int32).max
-    for first in range(0, WINDOW * WINDOW, N_HEATS):
+    for first in range(0, len(distances) - N_HEATS, N_HEATS):
         racers = distances[first:]
         for heat in range(N_HEATS):
             key = np.int32(racers[heat] & -(2**INDEX_BITS) | (first + heat))

@@ -51,8 +51,7 @@ class Route:
         """Return what the last pass makes of a (D, H, W, C) block."""
         estimate = run_chain(self.first, noisy, noisy, self.stride)
         if self.grouping:
-            planes = zip(noisy, estimate, strict=True)
-            estimate = np.stack([with_similar(self.grouping, y, x) for y, x in planes])
+            estimate = with_similar(self.grouping, noisy, estimate)
         for chain in self.further:
             if chain.patch.planes <= len(noisy):
                 estimate = run_chain(chain, noisy, estimate, self.stride)
