@@ -38,7 +38,10 @@ ATOMS = {
 }
 MAIN = {1: (9, 80), 3: (7, 112)}  # Passes and their atoms, by channels.
 # Chosen on the validation photographs, as the most gain for the time of about three passes.
-GROUPINGS = {1: Grouping(8, 7, 0.6, 5), 3: Grouping(4, 5, 0.6, 5)}
+GROUPINGS = {
+    1: {"similar": Grouping(8, 7, 0.8, 5), "similar_volume": Grouping(8, 6, 0.9, 4, reach=5)},
+    3: {"similar": Grouping(4, 4, 0.7, 7), "similar_volume": Grouping(4, 5, 0.9, 4, reach=5)},
+}
 
 
 @dataclass(frozen=True)

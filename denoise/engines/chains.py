@@ -8,19 +8,19 @@ from denoise.dictionary import Dictionary
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain, Pass
 from denoise.engines.products import Array
-from denoise.engines.similar import MOST_VALUES, Grouping
+from denoise.engines.similar import LONGEST_REACH, MOST_VALUES, WINDOW, Grouping
 from denoise.errors import DenoiseError
 
 Tuning = dict[str, Array]
 
 FIRST = ("main", "camera", "coarse")  # Chains that start from the noisy image.
-GROUPING = "similar"  # The one array that is not a chain's.
+GROUPINGS = ("similar", "similar_volume")  # The arrays that are no chain's.
 FAST_SHARED = 2  # The fast setting runs this many passes of a chain, and then its shortcut.
 
 
 def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
     """Read the tuning, and check it, since the kernels check nothing."""
-    tuning = {key: array for key, array in dictionary.tuning.items() if key != GROUPING}
+    tuning = {key: array for key, array in dictionary.tuning.items() if key not in GROUPINGS}
     try:
         if "bias0" in tuning:
             tuning = _from_format_1(tuning, dictionary.atoms.shape[1:])
@@ -44,22 +44,25 @@ def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
     return chains
 
 
-def read_grouping(dictionary: Dictionary) -> Grouping | None:
-    """Read the settings of the step with similar patches, if the dictionary takes that step."""
-    array = dictionary.tuning.get(GROUPING)
-    if array is None:
-        return None
-    if array.shape == (len(Grouping._fields),) and array.dtype.kind == "f":
-        size, stride, ridge, doubt = array.tolist()
+def read_groupings(dictionary: Dictionary) -> dict[str, Grouping]:
+    """Read the settings of those steps with similar patches that the dictionary takes."""
+    groupings = {}
+    for name in (name for name in GROUPINGS if name in dictionary.tuning):
+        array = dictionary.tuning[name]
+        if array.shape != (len(Grouping._fields),) or array.dtype.kind != "f":
+            raise _damaged(dictionary)
+        size, stride, ridge, doubt, reach = array.tolist()
         fits = size in (4, 8) and dictionary.channels * size * size <= MOST_VALUES
-        if fits and stride in range(1, 65) and 0 < ridge < np.inf and 0 < doubt < np.inf:
-            return Grouping(int(size), int(stride), ridge, doubt)
-    raise _damaged(dictionary)
+        whole = stride in range(1, WINDOW) and reach in range(LONGEST_REACH + 1)
+        if not (fits and whole and 0 < ridge < np.inf and 0 < doubt < np.inf):
+            raise _damaged(dictionary)
+        groupings[name] = Grouping(int(size), int(stride), ridge, doubt, int(reach))
+    return groupings
 
 
-def as_tuning(chains: dict[str, Chain], grouping: Grouping | None = None) -> Tuning:
-    """Undo `read_chains` and `read_grouping`."""
-    settings = {GROUPING: np.array(grouping, np.float32)} if grouping else {}
+def as_tuning(chains: dict[str, Chain], groupings: dict[str, Grouping]) -> Tuning:
+    """Undo `read_chains` and `read_groupings`."""
+    settings = {name: np.array(grouping, np.float32) for name, grouping in groupings.items()}
     return settings | {
         f"{name}.{field}{k}": matrix.reshape(-1, *chain.patch) if field == "analysis" else matrix
         for name, chain in chains.items()
@@ -104,5 +107,5 @@ def _from_format_1(tuning: Tuning, atom: tuple[int, ...]) -> Tuning:
     ]
     patch = Patch(1, *atom)
     return as_tuning(
-        {"main": Chain(patch, tuple(passes[:last])), "main_fast": Chain(patch, (passes[last],))}
+        {"main": Chain(patch, tuple(passes[:last])), "main_fast": Chain(patch, (passes[last],))}, {}
     )

@@ -7,6 +7,7 @@ estimate, and those of Y the same patches of the noisy image, both without their
     Z = Θ Y,   Θ = I − λ (X Xᵀ + λ I)⁻¹
 
 rebuilds each patch from its fellows, with the weights that would be best if X were the truth.
+In a stack the fellows come from neighbouring planes too, and so follow any motion.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ WINDOW = STEP  # They are sought in a square of this many places a side.
 N_PROBES = 16  # Pixels of a patch that are compared. More gain under 0.01 dB.
 N_HEATS = 157  # Candidates race in heats, and only winners are ranked. A prime scatters the heats.
 INDEX_BITS = 15  # A candidate's number takes the place of its distance's last bits.
+LONGEST_REACH = 6  # So many planes' candidates fit in those bits.
 BAND = 8  # Rows that are eliminated together, so that most of the work is a matrix product.
 FLAT = 0.04  # A patch of less variance gains nothing, and starts no group.
 WORST_CONDITION = 1e5  # Beyond this, float32 cannot invert the matrix; nor is there much to gain.
@@ -37,15 +39,13 @@ class Grouping(NamedTuple):
     stride: int  # Between the patches that start groups.
     ridge: float  # λ for each value of a patch.
     doubt: float  # The old estimate counts as this many of the best rebuilt patches.
+    reach: int = 0  # Planes before and after its own in which a patch's fellows are sought.
 
 
-def with_similar(grouping: Grouping, noisy: Array, estimate: Array, reach: int = 0) -> Array:
-    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1.
-
-    Patches are sought in their own plane, and in those within `reach`, so they follow any motion.
-    """
+def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
+    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1."""
     depth, height, width, channels = noisy.shape
-    size, stride, ridge, doubt = grouping
+    size, stride, ridge, doubt, reach = grouping
     if min(height, width) < WINDOW + size - 1:
         return estimate
     # Channel by channel, and with a vector to spare at the end.

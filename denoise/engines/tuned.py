@@ -7,7 +7,7 @@ import numpy as np
 
 from denoise.dictionary import Dictionary
 from denoise.engines import TUNED_STRIDE
-from denoise.engines.chains import read_chains, read_grouping, shortened
+from denoise.engines.chains import read_chains, read_groupings, shortened
 from denoise.engines.passes import Chain, run_chain
 from denoise.engines.products import Array
 from denoise.engines.similar import Grouping, with_similar
@@ -34,11 +34,10 @@ class Situation(NamedTuple):
 
 @dataclass(frozen=True)
 class Route:
-    """A chain on each plane, perhaps the step with similar patches, and then further chains."""
+    """A chain on each plane by itself, and then further chains and steps with similar patches."""
 
     first: Chain
-    grouping: Grouping | None
-    further: tuple[Chain, ...]
+    further: tuple[Chain | Grouping, ...]
     stride: int = TUNED_STRIDE
 
     def __call__(self, tile: Array) -> Array:
@@ -50,28 +49,31 @@ class Route:
     def estimate(self, noisy: Array) -> Array:
         """Return what the last pass makes of a (D, H, W, C) block."""
         estimate = run_chain(self.first, noisy, noisy, self.stride)
-        if self.grouping:
-            estimate = with_similar(self.grouping, noisy, estimate)
-        for chain in self.further:
-            if chain.patch.planes <= len(noisy):
-                estimate = run_chain(chain, noisy, estimate, self.stride)
+        for step in self.further:
+            if isinstance(step, Grouping):
+                estimate = with_similar(step, noisy, estimate)
+            elif step.patch.planes <= len(noisy):
+                estimate = run_chain(step, noisy, estimate, self.stride)
         return estimate
 
 
 def route(dictionary: Dictionary, situation: Situation, stride: int = TUNED_STRIDE) -> Route:
     """Choose among the chains that the dictionary has."""
-    chains = read_chains(dictionary)
+    chains, groupings = read_chains(dictionary), read_groupings(dictionary)
     channels, fast, depth, correlated, coarse = situation
     first = "coarse" if coarse else "camera"
     if not (correlated and channels == 3 and first in chains):
         first = "main"
     across = [n for n in ("volume", "pair") if n in chains and chains[n].patch.planes <= depth][:1]
-    finish = [situation.finish] if situation.finish in chains and not coarse else []
+    further: list[Chain | Grouping] = [shortened(chains, n) if fast else chains[n] for n in across]
+    # Correlated noise would make patches look alike that are not.
+    similar = "similar_volume" if across else "similar"
+    if similar in groupings and not (fast or correlated):
+        further.append(groupings[similar])
+    if situation.finish in chains and not coarse:
+        further.append(chains[situation.finish])
     return Route(
-        shortened(chains, first) if fast or across else chains[first],
-        None if fast or across or correlated else read_grouping(dictionary),
-        tuple(shortened(chains, name) if fast else chains[name] for name in across + finish),
-        stride,
+        shortened(chains, first) if fast or across else chains[first], tuple(further), stride
     )
 
 

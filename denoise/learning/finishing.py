@@ -10,7 +10,7 @@ import numpy as np
 
 from blotless.blas import single_threaded_blas
 from denoise.dictionary import Dictionary
-from denoise.engines.chains import as_tuning, read_chains, read_grouping
+from denoise.engines.chains import as_tuning, read_chains, read_groupings
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain
 from denoise.learning.atoms import deep_atoms
@@ -38,7 +38,7 @@ def lesson_for(pieces: Sequence[Piece], start: Dictionary | None, noisy: bool | 
     channels = pieces[0].pixels.shape[3]
     base = start if start and start.is_tuned else Dictionary.builtin(channels)
     chains = {name: c for name, c in read_chains(base).items() if not name.startswith("finish")}
-    return lesson_from(pieces, replace(base, tuning=as_tuning(chains, read_grouping(base))), noisy)
+    return lesson_from(pieces, replace(base, tuning=as_tuning(chains, read_groupings(base))), noisy)
 
 
 @single_threaded_blas()
@@ -79,7 +79,7 @@ def finished(
             name: chain for name, chain in chains.items() if not name.startswith(("volume", "pair"))
         }
     history = [*start.recipe.get("finishing", []), record | {"version": version("blotless")}]
-    tuning = as_tuning(chains, read_grouping(lesson.base))
+    tuning = as_tuning(chains, read_groupings(lesson.base))
     return Dictionary(start.atoms, start.recipe | {"finishing": history}, tuning)
 
 

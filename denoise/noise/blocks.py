@@ -8,7 +8,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-
 Array = NDArray[np.floating]
 
 MAX_BLOCKS = 12_000

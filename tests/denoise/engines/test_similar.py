@@ -8,13 +8,11 @@ from denoise.engines.similar import Grouping, with_similar
 
 def naive(grouping, y, x, groups):
     """The formula of the module's docstring, for the groups that the kernel found."""
-    size, _, ridge, doubt = grouping
+    size, _, ridge, doubt, _ = grouping
     change, weight = np.zeros(y.shape), np.zeros(y.shape)
     for group in groups:
-        boxes = [
-            np.s_[r : r + size, c : c + size]
-            for r, c in zip(*divmod(group, y.shape[1]), strict=True)
-        ]
+        corners = zip(*np.unravel_index(group, y.shape[:3]), strict=True)
+        boxes = [np.s_[z, r : r + size, c : c + size] for z, r, c in corners]
         X, Y = (
             np.array([(i[b] - i[b].mean(axis=(0, 1))).ravel() for b in boxes], "f8") for i in (x, y)
         )
@@ -29,11 +27,11 @@ def naive(grouping, y, x, groups):
 
 @pytest.mark.parametrize(("size", "channels"), [(8, 1), (4, 3), (4, 1)])
 def test_it_matches_its_naive_twin(size, channels, monkeypatch):
-    x = data.astronaut()[100:160, 200:267, :channels].astype("f4") / 20
+    x = np.array([data.astronaut()[k : k + 60, 200:267, :channels] for k in (100, 105)], "f4") / 20
     y = x + np.random.default_rng(0).standard_normal(x.shape, "f4")
     found, find = [], similar.find_groups
     monkeypatch.setattr(similar, "find_groups", lambda *a: found.append(find(*a)) or found[0])
-    grouping = Grouping(size, 7, 0.6, 3)
+    grouping = Grouping(size, 11, 0.6, 3, reach=1)
     result = with_similar(grouping, y, x)
     np.testing.assert_allclose(result, naive(grouping, y, x, found[0]), atol=2e-3)
     assert abs(result - x).max() > 0.1
@@ -44,7 +42,7 @@ def test_a_group_starts_with_its_own_patch_and_holds_mostly_the_nearest():
     probes = np.add.outer(np.arange(4) * 51, np.arange(4)).ravel()
     corners = np.add.outer(np.arange(48) * 51, np.arange(48)).ravel()
     patches = image.ravel()[corners[:, None] + probes]
-    groups = similar.find_groups(image, 4, 20, probes)
+    groups = similar.find_groups(image[None], 4, 20, 1, probes)
     assert groups[:, 0].tolist() == [51 * y + x for y in (0, 20, 40) for x in (0, 20, 40)]
     for group in groups:
         distances = np.square(patches - image.ravel()[group[0] + probes]).sum(axis=1)
@@ -55,5 +53,13 @@ def test_a_group_starts_with_its_own_patch_and_holds_mostly_the_nearest():
     "x", [np.zeros((60, 60, 1)), 1e5 * np.eye(60)[..., None], np.eye(20)[..., None]]
 )
 def test_flat_glaring_and_small_tiles_stay_as_they_are(x):
-    x = x.astype("f4")
+    x = x[None].astype("f4")
     np.testing.assert_array_equal(with_similar(Grouping(8, 7, 0.6, 3), x + 1, x), x)
+
+
+def test_a_patch_finds_itself_in_neighbouring_planes_however_it_moved():
+    picture = np.random.default_rng(0).normal(size=(90, 90)).astype("f4")
+    film = np.array([picture[9 * k : 9 * k + 70, 7 * k : 7 * k + 70] for k in range(3)])
+    probes = np.add.outer(np.arange(4) * 70, np.arange(4)).ravel()
+    middle = similar.find_groups(film, 4, 33, 3, probes)[9 + 4]
+    assert set(middle[:3]) == {(70 * k + 42 - 9 * k) * 70 + 40 - 7 * k for k in range(3)}

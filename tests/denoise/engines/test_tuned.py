@@ -5,7 +5,7 @@ import pytest
 
 import denoise
 from denoise import DenoiseError, Dictionary
-from denoise.engines.chains import as_tuning, read_chains
+from denoise.engines.chains import GROUPINGS, as_tuning, read_chains
 from denoise.engines.layout import Patch
 from denoise.engines.similar import Grouping
 from denoise.engines.tuned import Situation, route
@@ -31,8 +31,8 @@ WIDTHS = {
         (Situation(3, correlated=True), [7, 7, 7], False),
         (Situation(3, correlated=True, coarse=True), [8, 8, 8], False),
         (Situation(1, correlated=True), [5, 5, 5], False),
-        (Situation(3, depth=3), [5, 5, 6, 10, 10, 10], False),
-        (Situation(3, depth=4), [5, 5, 6, 9, 9, 9], False),
+        (Situation(3, depth=3), [5, 5, 6, 10, 10, 10], True),
+        (Situation(3, depth=4), [5, 5, 6, 9, 9, 9], True),
     ],
 )
 def test_the_situation_chooses_the_chains(situation, widths, groups, random_chain):
@@ -41,12 +41,11 @@ def test_the_situation_chooses_the_chains(situation, widths, groups, random_chai
         name: random_chain(patches.get(name, Patch(1, 4, 4, 3)), 1 if "fast" in name else 3, width)
         for name, width in WIDTHS.items()
     }
-    tuning = as_tuning(chains, Grouping(4, 5, 0.5, 5))
+    tuning = as_tuning(chains, dict.fromkeys(GROUPINGS, Grouping(4, 5, 0.5, 5)))
     chosen = route(Dictionary(Dictionary.dct(3).atoms, tuning=tuning), situation)
-    assert [
-        len(p.gate) for chain in (chosen.first, *chosen.further) for p in chain.passes
-    ] == widths
-    assert bool(chosen.grouping) == groups
+    steps = [step for step in (chosen.first, *chosen.further) if not isinstance(step, Grouping)]
+    assert [len(weights.gate) for chain in steps for weights in chain.passes] == widths
+    assert len(chosen.further) + 1 - len(steps) == groups
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -56,7 +55,7 @@ def test_damaged_weights_never_reach_the_kernel(version, damage):
     read_chains(whole)
     for key in list(whole.tuning)[:12]:
         tuning = dict(whole.tuning)
-        if damage == "missing" and key != "similar":
+        if damage == "missing" and key not in GROUPINGS:
             del tuning[key]
         elif damage == "extra":
             tuning[f"{key}x"] = tuning[key]
