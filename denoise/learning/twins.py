@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from denoise.errors import DenoiseError
 from denoise.io import Image, read
 from denoise.io.sources import find
@@ -24,6 +26,10 @@ class Twins:
         if path is None:
             raise DenoiseError(f"{noisy.name}: there is no image of that name in {self.reference}.")
         clean = read(path)
+        if not clean.stack_shape and "C" not in noisy.axes and _shapes(clean)[0] in _shapes(noisy):
+            # Repeated shots of one scene share their twin.
+            pixels = np.broadcast_to(clean.pixels, noisy.stack_shape + clean.pixels.shape)
+            clean = replace(clean, pixels=pixels, axes="Q" * len(noisy.stack_shape) + clean.axes)
         if _shapes(noisy) != _shapes(clean) or noisy.n_pages != clean.n_pages:
             shapes = f"{noisy.pixels.shape}, but {path} has {clean.pixels.shape}"
             raise DenoiseError(f"{noisy.name}: has shape {shapes}.")

@@ -106,7 +106,7 @@ class Protocol:
         flat = [name for name in self.rows if name in PEERS and not PEERS[name].takes_stacks]
         return (
             "A stack counts as one image, with the PSNR of all its pixels and its planes' mean "
-            f"SSIM. Plane by plane go {', '.join(['all rows with OMP', *flat])}."
+            f"SSIM. Denoised plane by plane: {', '.join([*flat, 'every row with OMP'])}."
         )
 
     def _noise(self, tested: Sequence[Label]) -> str:

@@ -147,6 +147,14 @@ def test_a_real_stack_is_scored_whole_as_apply_would_leave_it(compare, run):
     assert row["psnr_per_image"] == pytest.approx([expected])
 
 
+def test_repeated_shots_may_share_one_clean_twin(compare):
+    clean = drifting(100)[0]
+    tifffile.imwrite("clean.tif", clean)
+    save_stack("shots.tif", clean + np.random.default_rng(0).choice([-5.0, 5.0], (5, 32, 32)))
+    rows = compare("shots.tif --reference clean.tif --methods dct")["rows"]
+    assert rows["noisy"]["psnr_per_image"] == pytest.approx([20 * np.log10(255 / 5)])
+
+
 def test_stacks_are_learned_from_as_stacks_less_the_planes_that_are_tested(
     compare, finishing_calls, learning_calls
 ):
