@@ -31,6 +31,7 @@ def commands(page):
 @pytest.fixture
 def images(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("denoise.cli.demo.STEPS", 2)  # It has a test of its own.
     rng = np.random.default_rng(0)
 
     def save(name, source, sigma=0):

@@ -12,7 +12,7 @@ from denoise.cli.compare import run_and_print
 
 PAGES, SIDE = {"train": 7, "test": 2}, 144
 SIGMA = 35
-STEPS = 600  # Under half of what `learn` takes, to end within a minute.
+STEPS = 600  # Fewer than `learn` would take, to end within a minute.
 PICTURED = {
     "noisy": "noisy",
     "builtin": "built-in",
