@@ -66,7 +66,7 @@ class Stack:
             related = [a for a in axes if kinships[a].is_related(blank=letters[a] in "ZT")]
             axes = [axis for axis in related if kinships[axis].noise <= SHARED]
             if not axes:
-                cause = "share their noise" if related else "show different things"
+                cause = "share their noise" if related else "do not seem related"
                 return plan.noting(f"is denoised plane by plane, since its planes {cause}"), None
         axis = max(axes, key=lambda axis: kinships[axis].promise(shape[axis]))
         # Noise that neighbours share does not average out, so their mean has that much more of it.

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-MEMORY = 80 * 2**20  # Bytes: a slab of 512 × 512 floats.
+MEMORY = 32 * 2**20  # Bytes. More would gain little, since the system caches the file too.
 
 
 class Shelf:

@@ -46,7 +46,7 @@ def test_an_array_goes_plane_by_plane_unless_asked():
 
 def test_unrelated_pictures_stay_apart_even_along_z(through):
     result = through(with_noise(UNRELATED), "--sigma", 20, metadata={"axes": "ZYX"})
-    assert "different things" in result.notes
+    assert "do not seem related" in result.notes
     assert_array_equal(result.pixels, denoise.apply(with_noise(UNRELATED), sigma=20))
 
 
