@@ -1,7 +1,6 @@
 """What is done to one block, whoever fetched it and whichever engine denoises it."""
 
 import math
-from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from denoise.noise.defects import GLARING, mended, outliers
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import Block
 from denoise.pipeline.gaps import filled
+from denoise.pipeline.peaks import without_peaks
 from denoise.pipeline.scales import denoise_scales, trim
 from denoise.pipeline.values import Encoding, to_values
 
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
     from denoise.pipeline.plan import Plan
 
 Array = NDArray[Any]  # Always (planes, rows, columns, channels).
-
-# Deviations within 3 × 3 pixels. From STEEP on a decibel is left to gain, and a slight error in the
-# estimate loses more, as on the flanks of stars.
-STEEP, STEEPEST = 20, 45
 
 
 class Task(NamedTuple):
@@ -80,9 +76,11 @@ def find_change(plan: "Plan", values: Array, rows: slice, columns: slice) -> Arr
     stabilised = plan.stabiliser.forward(values)
     outlying = _outlying(stabilised, plan.outlying)
     sound = mended(stabilised, outlying)
-    change = plan.stabiliser.change(sound[:, rows, columns], _step(plan, sound, rows, columns))
-    if plan.is_estimated:
-        change *= plan.trust * _gentleness(sound)[:, rows, columns]
+    shown, share = without_peaks(sound) if plan.is_estimated else (sound, None)
+    step = _step(plan, shown, rows, columns)
+    change = plan.stabiliser.change(sound[:, rows, columns], step)
+    if share is not None:
+        change *= plan.trust * share[:, rows, columns]
 
     # No outlier reached the engine. Slight ones are noise; a glaring one may be a star, and stays.
     odd = outlying[:, rows, columns]
@@ -98,17 +96,6 @@ def _outlying(stabilised: Array, limit: float) -> NDArray[np.bool_]:
     if np.ptp(stabilised) < limit:
         return np.zeros(stabilised.shape, bool)
     return outliers(stabilised.astype(np.float32), limit=limit)
-
-
-def _gentleness(stabilised: Array) -> NDArray[np.float32]:
-    """Return 1, falling to 0 where 3 × 3 pixels span more than any engine was trained for."""
-    padded = np.pad(stabilised.astype(np.float32), [(0, 0), (1, 1), (1, 1), (0, 0)], "edge")
-    extremes = []
-    for pick in (np.fmax, np.fmin):
-        down = pick(pick(padded[:, :-2], padded[:, 1:-1]), padded[:, 2:])
-        extremes.append(pick(pick(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:]))
-    span = reduce(np.fmax, np.moveaxis(extremes[0] - extremes[1], -1, 0))
-    return np.clip((STEEPEST - span) / (STEEPEST - STEEP), 0, 1)[..., None]
 
 
 def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArray[np.floating]:

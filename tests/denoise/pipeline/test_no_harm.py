@@ -158,10 +158,11 @@ def test_a_noisy_alpha_gets_a_note_and_a_true_one_none(through):
     assert "alpha" not in through(noisy, photometric="rgb").notes
 
 
-def test_stars_get_no_worse_and_the_sky_much_better(gain):
+@pytest.mark.parametrize("channels", [1, 3])
+def test_stars_get_no_worse_and_the_sky_much_better(gain, channels):
     rng, peaks = np.random.default_rng(0), np.zeros((192, 192))
     peaks[*rng.integers(5, 187, (2, 50))] = 10 ** rng.uniform(3, 6.5, 50)
-    light = ndimage.gaussian_filter(peaks, 1.2)
+    light = ndimage.gaussian_filter(peaks, 1.2)[..., None].repeat(channels, 2)
     noisy = rng.poisson(light + 300).astype("f4")
     result = denoise.apply(noisy)
     assert gain(light + 300, noisy, result, light > 100) > 0

@@ -1,0 +1,50 @@
+"""Contrast beyond what an engine was trained for, as stars have: it is hidden, and left alone."""
+
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating]  # (planes, rows, columns, channels), in deviations of the noise.
+
+# Deviations within 3 × 3 pixels. From STEEP on a decibel is left to gain, and a slight error in the
+# estimate loses more.
+STEEP, STEEPEST = 20, 45
+HIGHEST = 100  # About the most that training shows. A peak of 1000 rings for a dozen pixels.
+CELL = 16  # What fills less than half of such a square is a peak.
+
+
+def without_peaks(stabilised: Array) -> tuple[Array, Array]:
+    """Return the values with their peaks cut off, and the share of a change to make at each."""
+    rough = stabilised.astype(np.float32)
+    span = _around(np.fmax, rough) - _around(np.fmin, rough)
+    span = reduce(np.fmax, np.moveaxis(span, -1, 0))[..., None]
+    share = np.clip((STEEPEST - span) / (STEEPEST - STEEP), 0, 1)
+    if np.ptp(stabilised) < HIGHEST:
+        return stabilised, share
+    levels = _medians(rough)
+    height, width = stabilised.shape[1:3]
+    low, high = (
+        bound.repeat(CELL, 1).repeat(CELL, 2)[:, :height, :width]
+        for bound in (_around(np.fmin, levels) - HIGHEST, _around(np.fmax, levels) + HIGHEST)
+    )
+    above, below = stabilised > high, stabilised < low
+    if not (above.any() or below.any()):
+        return stabilised, share
+    share[(above | below).any(axis=-1)] = 0
+    return np.where(above, high, np.where(below, low, stabilised)), share
+
+
+def _around(pick: np.ufunc, values: Array) -> Array:
+    """Return the highest or lowest of each 3 × 3 values."""
+    padded = np.pad(values, [(0, 0), (1, 1), (1, 1), (0, 0)], "edge")
+    down = pick(pick(padded[:, :-2], padded[:, 1:-1]), padded[:, 2:])
+    return pick(pick(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:])
+
+
+def _medians(values: Array) -> Array:
+    """Return the median of each cell, from 4 × 4 of its pixels; NaN if any of them is missing."""
+    some = values[:, :: CELL // 4, :: CELL // 4]
+    depth, height, width, channels = some.shape
+    some = np.pad(some, [(0, 0), (0, -height % 4), (0, -width % 4), (0, 0)], "symmetric")
+    return np.median(some.reshape(depth, -(-height // 4), 4, -1, 4, channels), axis=(2, 4))
