@@ -10,7 +10,7 @@ from denoise.pipeline.plan import Plan
 
 Array = NDArray[np.float64]
 
-# The octaves to judge by, best first. Details of 8 pixels outlast such motion as the engine follows.
+# Octaves to judge by, best first. Details of 8 pixels outlast the motion that passes follow.
 OCTAVES = (2, 3, 4, 1, 0)
 RELATED = 0.4  # Unrelated pictures give about 0, faces in a row 0.2, a pan of 4 pixels a frame 0.5.
 STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.

@@ -46,7 +46,8 @@ def _chunks(image: Image, schedule: Schedule) -> tuple[Sizes, list[int]]:
     height, width, samples = image.page_shape
     margin = max(plan.margin for plan in schedule.plans.values())
     plane_margin = max(plan.plane_margin for plan in schedule.plans.values())
-    side = blocks.TILE * math.ceil(max(1 if plane_margin else CHUNK_SIDE, margin) / blocks.TILE)
+    grid = math.lcm(blocks.TILE, blocks.DEEP_TILE if plane_margin else 1)
+    side = grid * math.ceil(max(1 if plane_margin else CHUNK_SIDE, margin) / grid)
     sizes = [(1,) * length for length in image.stack_shape]
     margins = [0] * len(sizes) + [margin, margin, 0]
     if schedule.axis is not None:

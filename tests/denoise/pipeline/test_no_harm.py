@@ -198,6 +198,7 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
 def test_several_troubles_at_once_give_the_same_bytes_every_way(through, gain, monkeypatch):
     da = pytest.importorskip("dask.array")
     monkeypatch.setattr(blocks, "TILE", 64)
+    monkeypatch.setattr(blocks, "DEEP_TILE", 64)
     monkeypatch.setattr("denoise.running.lazy.CHUNK_SIDE", 64)
     clean = np.stack([mosaic_of(COLOURED)] * 2)
     offsets = np.random.default_rng(2).normal(0, 60, (2, 128, 1))
