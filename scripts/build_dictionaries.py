@@ -37,11 +37,8 @@ ATOMS = {
     3: Recipe(n_atoms=320, n_patches=60_000, n_iter=20),
 }
 MAIN = {1: (9, 80), 3: (7, 112)}  # Passes and their atoms, by channels.
-# Chosen on the validation photographs, as the most gain for the time of about three passes.
-GROUPINGS = {
-    1: {"similar": Grouping(8, 7, 0.8, 5), "similar_volume": Grouping(8, 6, 0.9, 4, reach=5)},
-    3: {"similar": Grouping(4, 4, 0.7, 7), "similar_volume": Grouping(4, 5, 0.9, 4, reach=5)},
-}
+# Chosen on the validation photographs and made clips, for the most gain in the least time.
+GROUPINGS = {"similar": Grouping(7, 0.8, 5), "similar_volume": Grouping(6, 0.9, 4, reach=5)}
 
 
 @dataclass(frozen=True)
@@ -70,8 +67,8 @@ class Build:
         """Train for the smaller scales first, since the full size is given their result."""
         taken = shots.take(self._scaled(shots.N_SHOTS), self.load(3))
         for name, n_passes, steps in (
-            ("coarse", 4, 3000),
-            ("coarse", 4, 4000),
+            ("coarse", 4, 1500),
+            ("coarse", 4, 3500),
             ("camera", 6, 12_000),
         ):
             chains = read_chains(self.load(3))
@@ -125,7 +122,7 @@ class Build:
         record = {"chain": name, **vars(schedule), "version": version("blotless")}
         for channels in files:
             old = self.load(channels)
-            tuning = as_tuning(read_chains(old) | trained, GROUPINGS[channels])
+            tuning = as_tuning(read_chains(old) | trained, GROUPINGS)
             recipe = {"images": SOURCES, "tuning": [*old.recipe.get("tuning", []), record]}
             self._save(Dictionary(old.atoms, old.recipe | recipe, tuning))
         checkpoint.unlink(missing_ok=True)

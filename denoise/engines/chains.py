@@ -8,7 +8,7 @@ from denoise.dictionary import Dictionary
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain, Pass
 from denoise.engines.products import Array
-from denoise.engines.similar import LONGEST_REACH, MOST_VALUES, WINDOW, Grouping
+from denoise.engines.similar import LONGEST_REACH, WINDOW, Grouping
 from denoise.errors import DenoiseError
 
 Tuning = dict[str, Array]
@@ -51,12 +51,11 @@ def read_groupings(dictionary: Dictionary) -> dict[str, Grouping]:
         array = dictionary.tuning[name]
         if array.shape != (len(Grouping._fields),) or array.dtype.kind != "f":
             raise _damaged(dictionary)
-        size, stride, ridge, doubt, reach = array.tolist()
-        fits = size in (4, 8) and dictionary.channels * size * size <= MOST_VALUES
+        stride, ridge, doubt, reach = array.tolist()
         whole = stride in range(1, WINDOW) and reach in range(LONGEST_REACH + 1)
-        if not (fits and whole and 0 < ridge < np.inf and 0 < doubt < np.inf):
+        if not (whole and 0 < ridge < np.inf and 0 < doubt < np.inf):
             raise _damaged(dictionary)
-        groupings[name] = Grouping(int(size), int(stride), ridge, doubt, int(reach))
+        groupings[name] = Grouping(int(stride), ridge, doubt, int(reach))
     return groupings
 
 

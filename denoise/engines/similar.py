@@ -20,10 +20,15 @@ from denoise.engines.passes import aligned
 from denoise.engines.products import STEP, Array, Starts, multiply
 from denoise.engines.vectors import LANES, load, multiply_add, repeat, store, total
 
+SIZE = 8  # The side of a patch.
 GROUP = STEP  # Patches in a group.
-MOST_VALUES = 2 * STEP  # In a patch.
 WINDOW = STEP  # They are sought in a square of this many places a side.
-N_PROBES = 16  # Pixels of a patch that are compared. More gain under 0.01 dB.
+ROW = 2 * STEP  # The shortest row of a product that holds a patch.
+PADDED = ROW + 16  # From one patch to the next, so that they do not collide in the cache.
+# The pixels of a patch that are compared, staggered so that no grating can hide between them.
+# All 64 would gain under 0.01 dB more.
+PROBES = np.array([(y, x + (0, 2, 1, 3)[y % 4]) for y in range(SIZE) for x in (0, 4)])
+N_PROBES = len(PROBES)
 N_HEATS = 157  # Candidates race in heats, and only winners are ranked. A prime scatters the heats.
 INDEX_BITS = 15  # A candidate's number takes the place of its distance's last bits.
 LONGEST_REACH = 6  # So many planes' candidates fit in those bits.
@@ -35,7 +40,6 @@ WORST_CONDITION = 1e5  # Beyond this, float32 cannot invert the matrix; nor is t
 class Grouping(NamedTuple):
     """The step's settings, which a dictionary keeps."""
 
-    size: int  # The side of a patch: 4 or 8.
     stride: int  # Between the patches that start groups.
     ridge: float  # λ for each value of a patch.
     doubt: float  # The old estimate counts as this many of the best rebuilt patches.
@@ -43,40 +47,32 @@ class Grouping(NamedTuple):
 
 
 def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
-    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1."""
-    depth, height, width, channels = noisy.shape
-    size, stride, ridge, doubt, reach = grouping
-    if min(height, width) < WINDOW + size - 1:
+    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1.
+
+    Only the luminance changes: chroma has too little detail to gain.
+    """
+    depth, height, width = shape = noisy.shape[:3]
+    stride, ridge, doubt, reach = grouping
+    if min(height, width) < WINDOW + SIZE - 1:
         return estimate
-    # Channel by channel, and with a vector to spare at the end.
-    y, x = (np.pad(np.moveaxis(block, 3, 0).ravel(), (0, LANES)) for block in (noisy, estimate))
-    # Probes are staggered from row to row, so that no grating can hide between them.
-    row, column = np.indices((size, size)).reshape(2, -1)
-    probed = (column + np.array([0, 2, 1, 3])[row % 4]) % (size * size // N_PROBES) == 0
-    luminance = x[: depth * height * width].reshape(depth, height, width)
+    y, x = (np.pad(block[..., 0].ravel(), (0, LANES)) for block in (noisy, estimate))
     span = min(2 * reach + 1, depth)
-    groups = find_groups(luminance, size, stride, span, (row * width + column)[probed])
+    groups = find_groups(x[:-LANES].reshape(shape), stride, span, PROBES @ [width, 1])
 
-    change, weight = np.zeros_like(x), np.zeros(luminance.size, np.float32)
-    lines = np.add.outer(np.arange(channels) * luminance.size, np.arange(size) * width)
-    work = aligned((5, GROUP * (MOST_VALUES + LANES)))
-    rebuild(y, x, groups, lines, np.float32(ridge * channels * size * size), work, change, weight)
-    change = change[:-LANES].reshape(channels, *luminance.shape)
-    change /= doubt + _spread(weight.reshape(luminance.shape), size)
-    return estimate + np.moveaxis(change, 0, 3)
-
-
-def _spread(corners: Array, size: int) -> Array:
-    """Give each pixel the sum of the weights of the patches on it, from those at their corners."""
-    summed = corners.copy()
-    for shift in 2 ** np.arange(size.bit_length() - 1):
-        summed[:, shift:] += summed[:, :-shift]
-        summed[:, :, shift:] += summed[:, :, :-shift]
-    return summed
+    change, weight = np.zeros_like(x), np.zeros(shape, np.float32)
+    work = aligned((5, GROUP * PADDED))
+    rebuild(y, x, groups, width, np.float32(ridge * SIZE**2), work, change, weight.ravel())
+    # A pixel's weight is that of all the patches on it, which is noted at their corners.
+    for shift in (1, 2, 4):
+        weight[:, shift:] += weight[:, :-shift]
+        weight[:, :, shift:] += weight[:, :, :-shift]
+    better = estimate.copy()
+    better[..., 0] += change[:-LANES].reshape(shape) / (doubt + weight)
+    return better
 
 
 @kernel
-def find_groups(block: Array, size: int, stride: int, span: int, probes: Starts) -> Starts:
+def find_groups(block: Array, stride: int, span: int, probes: Starts) -> Starts:
     """Return, for each patch that starts a group, where the nearly most similar ones start.
 
     They lie in the `span` planes around its own.
@@ -86,14 +82,14 @@ def find_groups(block: Array, size: int, stride: int, span: int, probes: Starts)
     groups = np.empty((depth * (height // stride + 1) * (width // stride + 1), GROUP), np.intp)
     distances = np.full(span * WINDOW * WINDOW + N_HEATS, np.inf, np.float32)
     winners = np.empty(N_HEATS, np.int32)
-    for z, y, x in np.ndindex(depth, (height - size) // stride + 1, (width - size) // stride + 1):
+    for z, y, x in np.ndindex(depth, (height - SIZE) // stride + 1, (width - SIZE) // stride + 1):
         y, x = y * stride, x * stride
         patch = flat[(z * height + y) * width + x :]
         if _variance(patch, probes) < FLAT:
             continue
         first = min(max(z - span // 2, 0), depth - span)
-        top = min(max(y - WINDOW // 2, 0), height - size + 1 - WINDOW)
-        left = min(max(x - WINDOW // 2, 0), width - size + 1 - WINDOW)
+        top = min(max(y - WINDOW // 2, 0), height - SIZE + 1 - WINDOW)
+        left = min(max(x - WINDOW // 2, 0), width - SIZE + 1 - WINDOW)
         corner = (first * height + top) * width + left
         for plane in range(span):
             window = flat[corner + plane * height * width :]
@@ -155,7 +151,7 @@ def rebuild(
     noisy: Array,
     estimate: Array,
     groups: Starts,
-    lines: Starts,
+    width: int,
     ridge: np.float32,
     work: Array,
     change: Array,
@@ -163,59 +159,52 @@ def rebuild(
 ) -> None:
     """Add up each rebuilt patch's weighted change, and at its corner its weight.
 
-    `lines` has the start of each row of each channel of a patch, from its corner.
+    The images are flat, with rows of this `width` and a vector to spare at the end.
     """
-    size, n_values = lines.shape[1], lines.size * lines.shape[1]
-    length = -(-n_values // STEP) * STEP
     x, y, z, x_t, theta = work[0], work[1], work[2], work[3], work[4, : GROUP * GROUP]
-    patches, narrow = np.arange(GROUP) * (length + LANES), np.arange(MOST_VALUES) * GROUP
-    inside = (np.arange(LANES) < size).astype(np.float32)
-    x_rows = x[: GROUP * (length + LANES)].reshape(GROUP, -1)
-    square, trust = theta.reshape(GROUP, GROUP), np.empty(GROUP, np.float32)
+    patches, narrow = np.arange(GROUP) * PADDED, np.arange(SIZE * SIZE) * GROUP
+    inside = (np.arange(LANES) < SIZE).astype(np.float32)  # The lanes of a patch's row.
+    x_rows, square = x.reshape(GROUP, PADDED), theta.reshape(GROUP, GROUP)
+    leaks = np.empty(GROUP, np.float32)
     for group in groups:
-        _gather(estimate, group, lines, inside, x, patches)
-        _gather(noisy, group, lines, inside, y, patches)
-        for v in range(n_values):
+        _gather(estimate, group, width, inside, x)
+        _gather(noisy, group, width, inside, y)
+        for value in range(SIZE * SIZE):
             for k in range(GROUP):
-                x_t[v * GROUP + k] = x_rows[k, v]
-        multiply(x_rows, x_t, narrow[:n_values], theta, narrow, GROUP, False)
+                x_t[value * GROUP + k] = x_rows[k, value]
+        multiply(x_rows, x_t, narrow, theta, narrow, GROUP, False)
         if not np.trace(square) < WORST_CONDITION * ridge:
             continue
         _ridge_weights(square, ridge)
-        multiply(square, y, patches, z, patches, length, False)
+        multiply(square, y, patches, z, patches, ROW, False)
 
         # A patch counts for more the less noise its weights let through.
-        trust[:] = 0
+        leaks[:] = 0
         for i in range(GROUP):
             for k in range(GROUP):
-                trust[k] += square[i, k] * square[i, k]
+                leaks[k] += square[i, k] * square[i, k]
         for k in range(GROUP):
-            share = np.float32(1) / max(np.float32(GROUP) * trust[k], np.float32(1))
+            share = np.float32(1) / max(np.float32(GROUP) * leaks[k], np.float32(1))
             weight[group[k]] += share
-            shares, at = multiply_add(load(inside, 0), repeat(share), repeat(0)), patches[k]
-            for line in lines.flat:
+            shares = multiply_add(load(inside, 0), repeat(share), repeat(0))
+            for row in range(SIZE):
+                at, place = k * PADDED + row * SIZE, group[k] + row * width
                 step = multiply_add(load(x, at), repeat(-1), load(z, at))
-                place = group[k] + line
                 store(change, place, multiply_add(step, shares, load(change, place)))
-                at += size
 
 
 @kernel
-def _gather(
-    image: Array, group: Starts, lines: Starts, inside: Array, target: Array, patches: Starts
-) -> None:
-    """Copy a group's patches, less each channel's mean. A line overwrites the last one's excess."""
-    channels, size = lines.shape
+def _gather(image: Array, group: Starts, width: int, inside: Array, patches: Array) -> None:
+    """Copy a group's patches, less their means. Each row overwrites the excess of the last."""
     mask, one = load(inside, 0), repeat(1)
     for k in range(GROUP):
-        for channel in range(channels):
-            sums = repeat(0)
-            for row in range(size):
-                sums = multiply_add(load(image, group[k] + lines[channel, row]), mask, sums)
-            minus_mean = repeat(total(sums) * np.float32(-1 / (size * size)))
-            for row in range(size):
-                values = multiply_add(load(image, group[k] + lines[channel, row]), one, minus_mean)
-                store(target, patches[k] + (channel * size + row) * size, values)
+        sums = repeat(0)
+        for row in range(SIZE):
+            sums = multiply_add(load(image, group[k] + row * width), mask, sums)
+        minus_mean = repeat(total(sums) * np.float32(-1 / SIZE**2))
+        for row in range(SIZE):
+            values = multiply_add(load(image, group[k] + row * width), one, minus_mean)
+            store(patches, k * PADDED + row * SIZE, values)
 
 
 @kernel

@@ -19,6 +19,9 @@ LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 BILINEAR = (
     np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
 )  # Fills in from every fourth pixel.
+# Malvar et al.'s sixteenths: for red at a pixel that has red beside it, and at a blue one.
+BESIDE = np.array([[0, 0, 1, 0, 0], [0, -2, 0, -2, 0], [-2, 8, 10, 8, -2]])[[0, 1, 2, 1, 0]]
+OPPOSITE = np.array([[0, 0, -3, 0, 0], [0, 4, 0, 4, 0], [-3, 0, 12, 0, -3]])[[0, 1, 2, 1, 0]]
 MAX_PHOTONS = 1e9
 
 
@@ -32,26 +35,26 @@ class Camera:
     row_noise: float  # Shared by a whole row, as a part of the read noise.
     demosaicing: str  # "bilinear", "gradient" or "edges"
     contrast: float  # From 0, a plain gamma, to 1, an S-curve.
-    smoothing: tuple[float, float]  # The camera's own blur of luminance and of chroma, in pixels.
+    smoothing: tuple[float, float]  # Its blur of the noise in luminance and chroma, in pixels.
     sharpening: float
     quality: int | None  # Of its JPEG.
 
     @classmethod
     def random(cls, rng: np.random.Generator) -> "Camera":
-        """Draw a camera. Two in five also smooth, sharpen and compress."""
+        """Draw a camera. Half also smooth, sharpen and compress."""
         crosstalk = rng.uniform(0.5, 1.5, (3, 3)) * [[0, 0.6, 0.1], [0.22, 0, 0.25], [0.03, 0.6, 0]]
         crosstalk *= rng.uniform(0.4, 1.3)
-        finishes = rng.random() < 0.4
+        finishes = rng.random() < 0.5
         return cls(
             balance=np.array([rng.uniform(1.2, 2.5), 1, rng.uniform(1.3, 2.8)], np.float32),
             matrix=(np.diag(1 + crosstalk.sum(axis=1)) - crosstalk).astype(np.float32),
             read_noise=0.5 * 10 ** rng.random(),
             row_noise=rng.choice([0, 0.1 * rng.random()]),
-            demosaicing=rng.choice(["bilinear", "gradient", "edges"], p=[0.15, 0.45, 0.4]),
-            contrast=rng.choice([1, rng.random()]),
-            smoothing=(rng.uniform(0, 0.9), rng.uniform(0, 3.5)) if finishes else (0, 0),
+            demosaicing=rng.choice(["bilinear", "gradient", "edges"], p=[0.08, 0.6, 0.32]),
+            contrast=rng.random() if finishes or rng.random() < 0.3 else 0,
+            smoothing=(rng.uniform(0.3, 1.1), rng.uniform(0.5, 4)) if finishes else (0, 0),
             sharpening=rng.uniform(0, 1.2) if finishes else 0,
-            quality=int(rng.integers(85, 100)) if finishes and rng.random() < 0.8 else None,
+            quality=int(rng.integers(90, 100)) if finishes and rng.random() < 0.8 else None,
         )
 
     def shoot(
@@ -59,11 +62,13 @@ class Camera:
     ) -> tuple[Pixels, Pixels]:
         """Return the picture as the camera shows it without noise, and with about `sigma` of it."""
         raw = self._mosaic(picture)
-        clean, photons = self._develop(raw), 1000.0
-        for _ in range(3):  # Noise falls about as the root of the light.
-            found = np.std(self._develop(self._expose(raw, photons, rng)) - clean)
-            photons = float(np.clip(photons * (found / sigma) ** 1.6, 1, MAX_PHOTONS))
-        return clean, self._compress(self._develop(self._expose(raw, photons, rng)))
+        ideal, photons = self._develop(raw), 1000.0
+        clean = self._finish(ideal, ideal)
+        for _ in range(4):  # Noise falls about as the root of the light.
+            noisy = self._finish(self._develop(self._expose(raw, photons, rng)), ideal)
+            photons *= (float(np.std(noisy - clean)) / sigma) ** 1.7
+            photons = min(max(photons, 1), MAX_PHOTONS)
+        return clean, self._compress(noisy)
 
     def _mosaic(self, picture: Pixels) -> Pixels:
         tones = np.linspace(0, 1, 256)
@@ -79,11 +84,20 @@ class Camera:
     def _develop(self, raw: Pixels) -> Pixels:
         filters = _filters(raw.shape)
         sensed = _demosaic((raw * (filters @ self.balance)).clip(0, 1), filters, self.demosaicing)
-        picture = self._curve((sensed @ self.matrix.T).clip(0, 1) ** (1 / GAMMA))
-        luminance = picture @ LUMA
-        chroma = _blur(picture - luminance, self.smoothing[1])
-        luminance = _blur(luminance, self.smoothing[0])
+        return self._curve((sensed @ self.matrix.T).clip(0, 1) ** (1 / GAMMA))
+
+    def _finish(self, picture: Pixels, ideal: Pixels) -> Pixels:
+        """Smooth the noise, less so on detail, as a camera's own denoiser does; then sharpen."""
+        if not self.sharpening:
+            return picture
+        grain = (picture - ideal) @ LUMA
+        detail = _blur(np.square(ideal @ LUMA - _blur(ideal @ LUMA, 1.5)), 1.5)
+        spared = detail / (detail + 2 * grain.var() + 1e-12) / 2
+        chroma = _blur(picture - ideal - grain, self.smoothing[1])
+        grain += (1 - spared) * (_blur(grain, self.smoothing[0]) - grain)
+        luminance = ideal @ LUMA + grain
         luminance += self.sharpening * (luminance - _blur(luminance, 1.2))
+        chroma += _blur(ideal - ideal @ LUMA, 0.7)
         return (luminance + chroma).clip(0, 1).astype(np.float32)
 
     def _curve(self, tones: NDArray) -> NDArray:
@@ -105,7 +119,7 @@ def _filters(shape: tuple[int, ...]) -> Pixels:
 
 
 def _demosaic(raw: Pixels, filters: Pixels, method: str) -> Pixels:
-    """Interpolate green, and then red and blue as differences from it (Hamilton and Adams)."""
+    """Interpolate plainly, by gradients (Malvar et al.), or along edges (Hamilton and Adams)."""
     # At a red or blue pixel: the mean of two green neighbours, with its own colour's curvature.
     kernel = np.array([[0, 2, 0, 2, 0] if method == "bilinear" else [-1, 2, 2, 2, -1]]) / 4
     across, down = (convolve(raw, k, mode="mirror") for k in (kernel, kernel.T))
@@ -113,9 +127,21 @@ def _demosaic(raw: Pixels, filters: Pixels, method: str) -> Pixels:
     if method == "edges":
         green = np.where(_roughness(raw) < _roughness(raw.T).T, across, down)
     green = np.where(filters[..., 1], raw, green)
-    guide = 0 * green if method == "bilinear" else green
-    red, blue = (convolve((raw - guide) * filters[..., c], BILINEAR, mode="mirror") for c in (0, 2))
-    return np.dstack([red + guide, green, blue + guide])
+    if method == "gradient":
+        red, blue = (_red_by_gradients(raw, filters[..., c]) for c in (0, 2))
+    else:
+        guide = green if method == "edges" else 0 * green
+        differences = ((raw - guide) * filters[..., c] for c in (0, 2))
+        red, blue = (guide + convolve(each, BILINEAR, mode="mirror") for each in differences)
+    return np.dstack([red, green, blue])
+
+
+def _red_by_gradients(raw: Pixels, is_red: Pixels) -> Pixels:
+    """Or blue, given its pixels."""
+    in_row, in_column = is_red.any(axis=1)[:, None], is_red.any(axis=0)
+    kernels = (BESIDE, BESIDE.T, OPPOSITE)
+    estimates = [convolve(raw, kernel / 16, mode="mirror") for kernel in kernels]
+    return np.select([is_red > 0, in_row, in_column], [raw, *estimates[:2]], estimates[2])
 
 
 def _roughness(raw: Pixels) -> Pixels:

@@ -28,7 +28,8 @@ def add_noise(
 ) -> NDArray[np.float64]:
     """Add noise to (..., H, W, C) planes, without rounding or clipping.
 
-    For every kind the noise has mean 0, and `sigma` is its root mean square over the whole array.
+    For every kind `sigma` is the noise's root mean square over the whole array. Its mean is 0,
+    but for what a camera's tone curve and clipping make of it.
     Poisson–Gaussian noise has a variance that grows in step with brightness; correlated noise
     is white noise blurred within each plane and channel; camera noise is that of a random `Camera`.
     """
@@ -87,7 +88,7 @@ def _camera_noise(
             noise[index][..., group] = (
                 grain if clean.shape[-1] == 3 else grain.mean(2, keepdims=True)
             )
-    return sigma * (noise - noise.mean()) / (noise.std() or 1)
+    return sigma * noise / (np.sqrt(np.mean(noise**2)) or 1)
 
 
 def _blurred(noise: NDArray[np.float64]) -> NDArray[np.float64]:

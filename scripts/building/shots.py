@@ -12,11 +12,13 @@ from denoise.engines import choose_engine
 from denoise.learning.examples import Way, run_to_the_end
 from denoise.learning.training import Example
 from denoise.noise.camera import Camera
+from denoise.noise.simulate import add_noise
 from denoise.pipeline.plan import plan
 from denoise.pipeline.scales import halve
 from denoise.pipeline.settings import Settings
 
 N_SHOTS, SIDE = 900, 256
+OTHER_SHARE = 0.05  # Of blurred white noise, since all correlated noise takes these passes.
 SIGMAS = (1.5, 45)  # On the 0-255 scale.
 
 
@@ -30,10 +32,10 @@ class Shot(NamedTuple):
 
 def scene(rng: np.random.Generator) -> np.ndarray:
     """A picture from 0 to 1, as a lens gives it: at its own pixels, no camera is quite sharp."""
-    zoom = 2.2 ** rng.random()
+    zoom = 2 ** rng.random() ** 2
     piece = pictures.piece(pictures.pictures(), int(SIDE / zoom) + 2, rng).clip(0, 255)
     picture = np.dstack([pictures.zoomed(plane, zoom) for plane in np.moveaxis(piece, 2, 0)])
-    blur = rng.uniform(0.2, 0.9)
+    blur = rng.uniform(0.1, 0.8)
     picture = gaussian_filter(picture[:SIDE, :SIDE] / 255, (blur, blur, 0)).clip(0, 1)
     return (0.02 + 0.96 * picture * rng.choice([1, rng.uniform(0.25, 1)])).astype(np.float32)
 
@@ -43,12 +45,14 @@ def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
     rng, shots = np.random.default_rng(seed), []
     for _ in range(count):
         camera = Camera.random(rng)
-        strongest = 14 if camera.sharpening else SIGMAS[1]  # Cameras that finish also smooth.
+        strongest = 11 if camera.sharpening else SIGMAS[1]  # Cameras that finish also smooth.
         sigma = SIGMAS[0] * (strongest / SIGMAS[0]) ** rng.random() ** 0.7
         clean, noisy = camera.shoot(scene(rng), sigma / 255, rng)
+        if rng.random() < OTHER_SHARE:
+            noisy = add_noise(clean, rng.uniform(5, 40) / 255, "correlated", rng).clip(0, 1)
         noisy = np.rint(255 * noisy)
         planned = plan([noisy.astype(np.uint8)], Settings(dictionary))
-        if planned.levels.shape[0] > 1 and planned.levels.shape[1] == 3:
+        if planned.grid.pitch == 1 and len(planned.levels) > 1 and planned.levels.shape[1] == 3:
             way = Way(planned.stabiliser, planned.levels, planned.denoiser)
             pair = way.stabilised(noisy[None]), way.stabilised_truth(255 * clean[None])
             shots.append(Shot(*pair, planned.levels))

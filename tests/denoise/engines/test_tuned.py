@@ -41,7 +41,7 @@ def test_the_situation_chooses_the_chains(situation, widths, groups, random_chai
         name: random_chain(patches.get(name, Patch(1, 4, 4, 3)), 1 if "fast" in name else 3, width)
         for name, width in WIDTHS.items()
     }
-    tuning = as_tuning(chains, dict.fromkeys(GROUPINGS, Grouping(4, 5, 0.5, 5)))
+    tuning = as_tuning(chains, dict.fromkeys(GROUPINGS, Grouping(5, 0.5, 5)))
     chosen = route(Dictionary(Dictionary.dct(3).atoms, tuning=tuning), situation)
     steps = [step for step in (chosen.first, *chosen.further) if not isinstance(step, Grouping)]
     assert [len(weights.gate) for chain in steps for weights in chain.passes] == widths
