@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.floating]  # (planes, rows, columns, channels), in deviations of the noise.
 
-# Deviations within 3 × 3 pixels. From STEEP on a decibel is left to gain, and a slight error in the
+# Deviations within 3 × 3 pixels. From STEEP on little is left to gain, and a slight error in the
 # estimate loses more.
-STEEP, STEEPEST = 20, 45
+STEEP, STEEPEST = 35, 70
 HIGHEST = 100  # About the most that training shows. A peak of 1000 rings for a dozen pixels.
 CELL = 16  # What fills less than half of such a square is a peak.
 
