@@ -39,9 +39,11 @@ class Grid:
         if self.pitch == 1:
             return windows
         found = [true[0] for window in windows for true, *_ in self.lattices(window[None])]
-        height, width = np.median([picture.shape[:2] for picture in found], axis=0).astype(int) - 1
-        cut = [picture[:height, :width] for picture in found]
-        return [picture for picture in cut if picture.shape[:2] == (height, width)] or windows
+        # The lines of a flat area repeat too, which leaves little of some windows.
+        largest = np.max([picture.shape[:2] for picture in found], axis=0)
+        kept = [picture for picture in found if (picture.shape[:2] >= largest / 2).all()] or found
+        height, width = np.min([picture.shape[:2] for picture in kept], axis=0)
+        return [picture[:height, :width] for picture in kept]
 
     def _lines(self, planes: Array, axis: int) -> list[Lines]:
         if not self.is_mosaic:

@@ -135,6 +135,13 @@ def test_an_enlargement_is_denoised_at_its_true_size(through, factor):
     assert np.std(result.pixels - denoise.apply(small)[lines][:, lines]) < 1
 
 
+def test_an_enlargement_on_a_wide_blank_page_is_found(gain):
+    clean = np.pad(CELLS[:64].repeat(2, 0).repeat(2, 1), [(0, 0), (0, 1300)])
+    noise = with_noise(0 * CELLS[:64], dtype="f4").repeat(2, 0).repeat(2, 1)
+    noisy = clean + np.pad(noise, [(0, 0), (0, 1300)])
+    assert gain(clean, noisy, denoise.apply(noisy, fast=True)) > 8
+
+
 @pytest.mark.parametrize("kind", ["print", "dither", "mask", "labels", "touching labels"])
 def test_classes_are_left_as_they_are(through, kind):
     seeds = ~specks(CELLS.shape, 0.004)
