@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.colour import Float
-from denoise.noise.samples import Window
+from denoise.noise.samples import NO_DATA, Window
 
 Array = NDArray[np.floating]
 Lines = Literal["rows", "columns"]
@@ -118,7 +118,7 @@ def _steps(band: Array) -> Array:
     """Return the step from each row to the next, and its standard error, as (2, H - 1, C)."""
     from scipy.ndimage import uniform_filter1d
 
-    differences = np.diff(np.where(np.isfinite(band), band, np.nan), axis=0)
+    differences = np.diff(np.where(abs(band) < NO_DATA, band, np.nan), axis=0)
     middle = _median(differences, axis=1)
     rest = np.nan_to_num(differences - middle[:, None])
     # Each stretch of a line counts by how flat the picture is there.

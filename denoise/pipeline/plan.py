@@ -108,12 +108,12 @@ def survey(planes: Sequence[Any], sigma: float | None = None) -> Survey:
     """Look at (H, W, C) planes, and estimate their noise unless `sigma` gives it."""
     windows = sample_windows(planes)
     grid = Grid() if sigma == 0 else find_grid(windows)
+    windows = grid.pictures(windows)
     enlarged = grid.pitch > 1 and not grid.is_mosaic
     if sigma is None and (kind := drawing(windows, enlarged)):
         return Survey(
             windows, Grid(), white(windows, 0), (f"looks like {kind}, which is left as it is",)
         )
-    windows = grid.pictures(windows)
     notes: tuple[str, ...] = ()
     if grid.is_mosaic:
         notes = ("looks like a colour mosaic, so its four colours are denoised apart",)

@@ -51,6 +51,15 @@ def test_no_valid_pixel_becomes_no_data(through, nodata):
     assert result[8:].std() < noisy[8:].std()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("stripes", [None, "rows"])
+def test_the_largest_floats_are_missing_too(gain, stripes):
+    noisy = np.where(HOLE, np.finfo(float).min, with_noise(CELLS))
+    result = denoise.apply(noisy, stripes=stripes, fast=True)
+    assert_array_equal(result[HOLE], noisy[HOLE])
+    assert gain(CELLS, noisy, result, ~HOLE) > 10
+
+
 def test_a_masked_array_keeps_its_mask_and_what_lies_under_it():
     noisy = np.ma.masked_array(np.where(HOLE, 60000, with_noise(CELLS)), HOLE, fill_value=7)
     result = denoise.apply(noisy)
