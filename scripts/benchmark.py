@@ -15,6 +15,8 @@ from benchmarks.common import DOCS
 SECTIONS = [
     "quality",
     "real_noise",
+    "harm",
+    "hard",
     "kinds",
     "stacks",
     "speed",

@@ -2,7 +2,7 @@
 
     DENOISE_DATA=data python scripts/fit_noise.py
 
-It reads photos-free and photos-cc0 and no noisy photograph. Needs JAX, and about ten minutes.
+It reads photos-free and photos-cc0 and no noisy photograph. Needs JAX, and about twenty minutes.
 Examples are kept in build/noise; delete them after a change to the features or the curve.
 """
 
@@ -22,6 +22,7 @@ from denoise.noise.camera import Camera
 from denoise.noise.estimate import stabilise
 from denoise.noise.features import measure
 from denoise.noise.stabilise import Stabiliser
+from building import patterns
 from made import noises, pictures
 from made.pictures import between
 
@@ -50,10 +51,11 @@ NOISES = {
 }
 QUIET = {"none": 0.65, "faint": 0.35}
 GRAINY = {"grain": 0.45, "blurred": 0.3, "speckle": 0.1, "none": 0.15}
-MIXES = 18 * [NOISES] + 4 * [QUIET] + 3 * [GRAINY]  # What each batch is drawn from.
-KINDS = [*NOISES, "faint", "grain"]
-HIDDEN = [128, 96, 64]
-STEPS, ROWS, RATE, DECAY = 16_000, 256, 2e-3, 0.5
+DENSE = {"dense": 1.0}
+MIXES = 18 * [NOISES] + 4 * [QUIET] + 3 * [GRAINY] + 4 * [DENSE]  # What each batch is drawn from.
+KINDS = [*NOISES, "faint", "grain", "dense"]
+N_NETWORKS, HIDDEN = 3, [128, 96, 64]
+STEPS, ROWS, RATE, DECAY = 12_000, 256, 2e-3, 0.5
 JITTER = 0.1  # Added to the whitened features, against overfitting.
 FAINT = 0.01  # Of its range, what a clean picture may lose. That is 40 dB down.
 NEXT_TO_NONE = 0.1  # Of the features' unit. Bands weaker than this need not be told apart.
@@ -91,6 +93,12 @@ def make_pair(kind: str, held_out: bool, rng: np.random.Generator) -> tuple[np.n
         add = rng.choice([noises.white, noises.white, noises.photons, noises.blurred])
         clean = draw_picture(side, rng)[..., : rng.choice([1, 3])]
         return clean, add(clean, between(0.03, 2, rng) / 255, rng)
+    if kind == "dense":  # Small print and fine lattices leave no block flat.
+        tones = rng.choice([patterns.print_, patterns.lattice, pictures.halftone])(side, rng)
+        clean = pictures.coloured(tones if rng.random() < 0.3 else 1 - tones, rng)
+        clean = clean[..., : rng.choice([1, 1, 3])]
+        add = rng.choice([noises.white, noises.white, noises.photons, noises.blurred, noises.blotchy])
+        return clean, add(clean, between(0.5, 40, rng) / 255, rng)
     clean, sigma = make_picture(side, held_out, rng), between(2, 60, rng) / 255
     channels = slice(None) if rng.random() < 0.45 else slice(1, 2)
     if kind == "camera":
@@ -182,7 +190,7 @@ def split(rows: np.ndarray) -> list[np.ndarray]:
     return np.split(rows, [-len(spectrum.SHARES) - 2, -2, -1], axis=1)
 
 
-def fit(rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+def fit(rows: np.ndarray, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """Minimise the absolute error of the logarithms with AdamW.
 
     That gives the median, which does not split the difference between texture and noise.
@@ -195,7 +203,7 @@ def fit(rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     variances, axes = np.linalg.eigh(np.cov(features.T))
     centre, whitening = features.mean(axis=0), np.float32(axes / np.sqrt(variances + 1) @ axes.T)
     features = (features - centre) @ whitening
-    rng, sizes = np.random.default_rng(0), [features.shape[1], *HIDDEN, bands.shape[1]]
+    rng, sizes = np.random.default_rng(seed), [features.shape[1], *HIDDEN, bands.shape[1]]
     layers = [
         (rng.normal(0, m**-0.5, (m, n)).astype(np.float32), np.zeros(n, np.float32))
         for m, n in pairwise(sizes)
@@ -232,7 +240,7 @@ def fit(rows: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
 def errors(layers: list[tuple[np.ndarray, np.ndarray]], rows: np.ndarray) -> list[str]:
     """Tabulate the found over the true deviation; without noise, over 1% of the range."""
     features, bands, faint, kinds = split(rows)
-    found = np.sqrt(np.exp(2 * spectrum.network(layers, features)) @ spectrum.SHARES)
+    found = np.sqrt(np.exp(2 * spectrum.network(layers, features).mean(axis=0)) @ spectrum.SHARES)
     true = np.sqrt(bands**2 @ spectrum.SHARES)
     ratios = found / np.where(true > 0, true, faint[:, 0])
     points = [0.02, 0.1, 0.5, 0.9, 0.98]
@@ -244,11 +252,11 @@ def errors(layers: list[tuple[np.ndarray, np.ndarray]], rows: np.ndarray) -> lis
 
 if __name__ == "__main__":
     held_out, *batches = (batch(number) for number in range(len(MIXES)))
-    fitted = fit(np.vstack(batches))
-    arrays = {
-        f"{name}{k}": array
-        for k, layer in enumerate(fitted)
-        for name, array in zip(("weights", "offsets"), layer, strict=True)
-    }
+    networks = [fit(np.vstack(batches), seed) for seed in range(N_NETWORKS)]
+    stacked, arrays = [], {}
+    for k, layers in enumerate(zip(*networks, strict=True)):
+        weights, offsets = (np.stack(part) for part in zip(*layers, strict=True))
+        stacked.append((weights, offsets[:, None]))
+        arrays[f"weights{k}"], arrays[f"offsets{k}"] = stacked[-1]
     np.savez_compressed(spectrum.WEIGHTS, **arrays)
-    print("\n".join(errors(fitted, held_out)))
+    print("\n".join(errors(stacked, held_out)))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 
 MAX_BLOCKS = 12_000
+QUARTILE = 0.3186  # The lower one of a Gaussian's absolute value, in deviations.
 FEWEST = 12  # Blocks that a spectrum needs.
 
 
@@ -70,6 +71,25 @@ def flattest(power: Array, shares: Sequence[float]) -> Array:
         sums = chosen.astype(np.float32) @ power.reshape(len(power), -1)
         spectra += half * (sums / chosen.sum(axis=1)[:, None]).reshape(spectra.shape)
     return spectra
+
+
+def steps(blocks: Array) -> Array:
+    """Return each block's absolute differences between pixels two apart, across and down."""
+    pairs = (blocks[..., 2:] - blocks[..., :-2], blocks[..., 2:, :] - blocks[..., :-2, :])
+    return abs(np.hstack([differences.reshape(len(blocks), -1) for differences in pairs]))
+
+
+def calm_deviation(sizes: Array) -> float:
+    """Return the deviation of a Gaussian whose absolute values have the same lower quartile.
+
+    A picture only makes small steps rarer, so the noise's own steps have no greater deviation.
+    """
+    sizes = sizes.ravel()
+    sizes = sizes[np.isfinite(sizes)]
+    if not sizes.any():
+        return 0.0
+    rounding = sizes[sizes > 0].min() / 2
+    return float(np.partition(sizes, len(sizes) // 4)[len(sizes) // 4] + rounding) / QUARTILE
 
 
 @cache

@@ -4,10 +4,16 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from denoise.noise.blocks import Array, cut_blocks, flattest, frequencies, powers
-from denoise.noise.model import NoiseModel
+from denoise.noise.blocks import (
+    Array,
+    calm_deviation,
+    cut_blocks,
+    flattest,
+    frequencies,
+    powers,
+    steps,
+)
 from denoise.noise.samples import Window
-from denoise.noise.stabilise import Stabiliser
 
 SIZE = 8  # Small blocks have one brightness each.
 HIGH = frequencies(SIZE) >= 0.55  # Where pictures are faintest.
@@ -21,6 +27,9 @@ CONSTANT = 1.25  # A deviation that varies by less than this factor is put down 
 # Noise has the same ratio of MIDDLE to HIGH at every brightness, within the factor of two or so
 # that JPEG makes. A bin with this many times the lowest ratio shows print, stars or edges.
 DETAILED = 3
+# Where even the lowest ratio is detail, the steps between pixels tell. Those of noise are about
+# Gaussian, unless it is white; those of print are mostly small, and a few large.
+WHITE, GAUSSIAN = 1.6, 0.7
 STEEPEST = 20  # The ratio of deviations that photon noise is allowed; below lies read noise.
 
 
@@ -30,8 +39,10 @@ def deviation_curve(windows: list[Window]) -> tuple[Array, Array] | None:
     if len(blocks) < FEWEST_BINS * FEWEST:
         return None
     bins = _measure(blocks)
-    plain = bins[3] <= DETAILED * bins[3].min(initial=np.inf)
-    brightness, variance, counts, _ = bins[:, plain]
+    ratio, likeness = bins[3:]
+    plain = (ratio <= WHITE) | (likeness >= GAUSSIAN)
+    plain &= ratio <= DETAILED * ratio[plain].min(initial=np.inf)
+    brightness, variance, counts = bins[:3, plain]
     if len(brightness) < FEWEST_BINS:
         return None
     if not plain.all() and np.ptp(brightness) ** 2 < variance.max():
@@ -50,32 +61,7 @@ def deviation_curve(windows: list[Window]) -> tuple[Array, Array] | None:
     return knots, np.sqrt(np.maximum(curve(knots.clip(low, high)), least))
 
 
-def inverse_bias(stabilised: list[Window], noise: NoiseModel) -> Array:
-    """Return how far a mean taken after stabilising falls below the true one, at each knot.
-
-    It is measured, since no formula holds for a fraction of a photon or for clipped values.
-    """
-    stabiliser = Stabiliser(noise)
-    blocks = cut_blocks(stabilised, SIZE).reshape(-1, SIZE, SIZE)
-    if not len(blocks):
-        return np.zeros_like(noise.brightness)
-    means, power = stabiliser.inverse(blocks.mean(axis=(1, 2))), powers(blocks)
-    gaps = stabiliser.inverse(blocks).mean(axis=(1, 2)) - means
-
-    def noise_share(members: NDArray[np.intp]) -> float:
-        # Detail opens a gap too, but as much of it survives as a Wiener filter would keep. Noise
-        # has a variance of 1 here, or that of the high frequencies where rare photons raise it.
-        spectrum = np.maximum(power[members].mean(axis=0), 1)
-        gain = np.maximum(1 - spectrum[HIGH].mean() / spectrum, 0)
-        return 1 - np.average(gain[1:] ** 2, weights=spectrum[1:])
-
-    rows = [(means[b].mean(), gaps[b].mean() * noise_share(b)) for b in _bins(means)]
-    # Nothing averages to the darkest or brightest value but that value itself.
-    knots = noise.brightness
-    return np.interp(knots, *np.transpose([(knots[0], 0), *rows, (knots[-1], 0)]))
-
-
-def _bins(means: Array) -> list[NDArray[np.intp]]:
+def by_brightness(means: Array) -> list[NDArray[np.intp]]:
     """Group blocks, half by rank and half by value, so that no background takes every bin."""
     order = np.argsort(means, kind="stable")
     # A few blocks far from the rest must not squeeze the others into one bin.
@@ -86,15 +72,24 @@ def _bins(means: Array) -> list[NDArray[np.intp]]:
 
 
 def _measure(blocks: Array) -> Array:
-    """Return four rows: the bins' brightness, variance at HIGH, size, and MIDDLE over HIGH."""
+    """Return the bins' brightness, variance at HIGH, size, MIDDLE over HIGH, and `_likeness`."""
     means, power = blocks.mean(axis=(1, 2), dtype=float), powers(blocks)
     bins = []
-    for members in _bins(means):
+    for members in by_brightness(means):
         spectrum = flattest(power[members, None], [FLAT])[0, 0]
         if variance := spectrum[HIGH].mean():
             ratio = spectrum[MIDDLE].mean() / variance
-            bins.append((means[members].mean(), variance, len(members), max(ratio, 1)))
-    return np.reshape(bins, (-1, 4)).T
+            likeness = _likeness(blocks[members[:: 1 + len(members) // 500]])
+            bins.append((means[members].mean(), variance, len(members), max(ratio, 1), likeness))
+    return np.reshape(bins, (-1, 5)).T
+
+
+def _likeness(blocks: Array) -> float:
+    """Return about 1 if the flattest blocks' steps are Gaussian, and less if they are sparse."""
+    sizes = steps(blocks)
+    energy = np.square(sizes).mean(axis=1)
+    flat = energy <= np.quantile(energy, FLAT)
+    return calm_deviation(sizes[flat]) / (energy[flat].mean() ** 0.5 or 1)
 
 
 def _fit(brightness: Array, variance: Array, counts: Array) -> Polynomial:

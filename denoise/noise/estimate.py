@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from blotless.blas import single_threaded_blas
-from denoise.noise.brightness import deviation_curve, inverse_bias
+from denoise.noise.bias import inverse_bias
+from denoise.noise.brightness import deviation_curve
 from denoise.noise.defects import mended, unmistakable
 from denoise.noise.model import NoiseModel
 from denoise.noise.photons import photon_model

@@ -7,24 +7,26 @@ from denoise.noise.samples import Window, finite_values
 from denoise.noise.stabilise import Stabiliser
 
 EMPTY = 0.2  # The share of pixels without a photon, at a mean of 1.6.
+STRAYS = 0.1  # Of the lit pixels, which may be stuck at any value.
 FEWEST = 50  # Photons that it takes to tell them from a few dots.
 AGREEMENT = 1.3  # The factor within which the variance must equal the mean.
 # Added to a count before its square root is taken. It is less than Anscombe's 3/8, which would
 # assume four times the true deviation at 0.025 photons, yet a lone photon is no outlier.
 OFFSET = 0.15
 N_KNOTS = 64
+DIM = 6  # Photons in a cell. Given their number, its expected variance is exactly that.
 MANY = 60  # Photons beyond which the square root's bias is a constant quarter of one.
 
 
 def photon_model(windows: list[Window]) -> NoiseModel | None:
     """Return the model of Poisson counts, in any units, or None if these are something else."""
     values = finite_values(windows)
-    dark = values.min()
+    dark = np.quantile(values, EMPTY, method="lower")
     lit = values[values > dark] - dark
-    if not lit.size or lit.size > (1 - EMPTY) * values.size:
+    if not lit.size or np.mean(values < dark) > STRAYS * lit.size / values.size:
         return None
-    photon = lit.min()
-    if np.mean(abs(lit / photon - np.rint(lit / photon)) < 0.01) < 0.99:
+    photon = np.quantile(lit, STRAYS, method="lower")
+    if np.mean(abs(lit / photon - np.rint(lit / photon)) > 0.01) > STRAYS:
         return None
     counts = [(window - dark) / photon for window in windows]
     if not all(_is_poisson([c[..., k] for c in counts]) for k in range(windows[0].shape[2])):
@@ -34,7 +36,7 @@ def photon_model(windows: list[Window]) -> NoiseModel | None:
     deviation = np.sqrt(knots + OFFSET)
     levels = np.ones((1, windows[0].shape[2]))
     bias = _bias(NoiseModel(1, knots, deviation, 0 * knots, levels))
-    sigma = float(np.sqrt(photon * lit.sum() / values.size))
+    sigma = float(np.sqrt(photon * np.minimum(lit, MANY * photon).sum() / values.size))
     return NoiseModel(sigma, dark + photon * knots, photon * deviation, photon * bias, levels)
 
 
@@ -44,7 +46,7 @@ def _is_poisson(planes: list[Window]) -> bool:
     for plane in planes:
         a, b, c, d = plane[:-1:2, :-1:2], plane[:-1:2, 1::2], plane[1::2, :-1:2], plane[1::2, 1::2]
         total = a + b + c + d
-        dim = total < MANY  # Not stuck pixels, bright detail or gaps.
+        dim = (total >= 0) & (total <= DIM)  # Not stuck pixels, bright detail or gaps.
         means.append(total[dim].sum())
         variances.append(
             [(x[dim] ** 2).sum() for x in (a - b - c + d, a + b - c - d, a - b + c - d)]

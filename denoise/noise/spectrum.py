@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from denoise.colour import to_opponent
-from denoise.noise.blocks import FEWEST, Array, cut_blocks, flattest, frequencies, powers
+from denoise.noise.blocks import (
+    FEWEST,
+    Array,
+    calm_deviation,
+    cut_blocks,
+    flattest,
+    frequencies,
+    powers,
+    steps,
+)
 from denoise.noise.features import measure
 from denoise.noise.samples import Window
 
@@ -19,7 +28,10 @@ WEIGHTS = Path(__file__).with_name("spectrum.npz")
 # Bands of frequency, where 1 is the highest along an axis. COARSE, MIDDLE and FINE are octaves.
 EDGES = [1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 2]
 COARSE, MIDDLE, FINE, FINER, FINEST = range(5)
-SHARES = np.histogram(frequencies(64), EDGES)[0] / np.sum(frequencies(64) >= EDGES[0])
+_FREQUENCY, _ACROSS = frequencies(64), np.tile(np.arange(64) / 64, 64)
+# What each band's variance adds to that of a pixel, and to that of a step of two pixels.
+SHARES = np.histogram(_FREQUENCY, EDGES)[0] / np.sum(EDGES[0] <= _FREQUENCY)
+STEP_WEIGHTS = np.histogram(_FREQUENCY, EDGES, weights=np.sin(np.pi * _ACROSS) ** 2)[0] * 4 / 64**2
 WHITE = 1.4  # Bands that differ by less than this factor are denoised better at one scale.
 # The level to remove at full, half and quarter size, as a weighted sum of the bands' deviations.
 LEVELS = np.array(
@@ -31,6 +43,7 @@ LEVELS = np.array(
 )
 SHOWN_BY = [(2, 1), (1, 1), (0, 1), (0, 2), (0, 3)]  # Each band's scale and band in the features.
 MOST = 1.6  # JPEG empties flat blocks, and leaves up to this much more noise in the others.
+SLACK = 1.3  # Heavy tails make small steps this much smaller than a Gaussian's.
 STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
 SMALLEST = 4  # The side of the blocks that are tried where there is no room for others.
 
@@ -41,12 +54,14 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
     if measured is None:
         bands = np.tile(_white_in_small_blocks(windows), (len(SHARES), 1))
     else:
-        bands = measured.unit * np.exp(network(_layers(), measured.values)).T
+        bands = measured.unit * np.exp(network(_layers(), measured.values).mean(axis=0)).T
         # Whatever the network says, noise cannot be much more than the flatter half of the blocks
         # shows. Under a steep curve those lie in the dark and say less, so nearly all count.
         share = -1 if steepness > STEEP else -2
         shown = np.array([measured.spectra[:, scale, share, band] for scale, band in SHOWN_BY])
         bands = np.minimum(bands, MOST * shown)
+        if steepness == 1:
+            bands *= _room_in_steps(windows, bands)
     deviations = np.sqrt(SHARES @ bands**2)
     is_white = (bands[[MIDDLE, FINE]] <= WHITE * bands[FINEST]).all()
     levels = deviations[None] if is_white else LEVELS @ bands
@@ -54,7 +69,10 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
 
 
 def network(layers: list[tuple[Any, Any]], features: Any) -> Any:
-    """Return the logarithm of each band's deviation, in the features' unit, for each row."""
+    """Return the logarithm of each band's deviation, in the features' unit, for each row.
+
+    The weights that ship stack three networks on a first axis, and so does their result.
+    """
     values = features
     for weights, offsets in layers[:-1]:
         values = values @ weights + offsets
@@ -66,6 +84,16 @@ def network(layers: list[tuple[Any, Any]], features: Any) -> Any:
 def _layers() -> list[tuple[Array, Array]]:
     with np.load(WEIGHTS) as file:
         return [(file[f"weights{k}"], file[f"offsets{k}"]) for k in range(len(file) // 2)]
+
+
+def _room_in_steps(windows: list[Window], bands: Array) -> float:
+    """Return the part of this noise, at most 1, that the calm places between details allow."""
+    blocks = cut_blocks(windows, SMALLEST)
+    if not len(blocks):
+        return 1.0
+    blocks[(blocks == blocks.min()) | (blocks == blocks.max())] = np.nan  # Clipped, and so calm.
+    expected = np.sqrt(np.mean(STEP_WEIGHTS @ bands**2))
+    return min(SLACK * calm_deviation(steps(blocks)) / expected, 1.0)
 
 
 def _white_in_small_blocks(windows: list[Window]) -> Array:

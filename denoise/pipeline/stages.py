@@ -108,6 +108,9 @@ def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArr
     clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
     step = from_opponent(plan.amounts * (clean - trim(noisy, margin * plan.shrinkage)))
     step = step if plan.plane_margin else step[None]
+    if plan.noise.bias.any():
+        # The engines move the mean by a few thousandths of a deviation. Rare photons have no more.
+        step = step - step.mean(axis=(1, 2), keepdims=True)
     return step[:, : rows.stop - rows.start, : columns.stop - columns.start]
 
 

@@ -128,3 +128,12 @@ def scene(side: int, rng: np.random.Generator) -> np.ndarray:
     return gaussian_filter(
         np.float32(colours[regions] * np.exp(shade)[..., None]), (blur, blur, 0)
     ).clip(0, 1)
+
+
+def halftone(side: int, rng: np.random.Generator) -> np.ndarray:
+    """Return (side, side) tones of a screen whose dots are as sharp as the pixels."""
+    y, x = np.indices((side, side)) * 2 * np.pi / between(4, 12, rng)
+    angle = rng.choice([0, np.pi / 4, rng.random()])
+    u, v = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    dots = np.cos(u) + np.cos(v) > rng.uniform(0.4, 1.2) * field(side, rng.uniform(1.2, 2), rng)
+    return gaussian_filter(np.float32(dots), 0.6 * rng.random())
