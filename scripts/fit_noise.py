@@ -16,13 +16,13 @@ from scipy import fft
 
 from benchmarks.common import data_folder, table
 from blotless.blas import single_threaded_blas
+from building import patterns
 from denoise.colour import to_opponent
 from denoise.noise import spectrum
 from denoise.noise.camera import Camera
 from denoise.noise.estimate import stabilise
 from denoise.noise.features import measure
 from denoise.noise.stabilise import Stabiliser
-from building import patterns
 from made import noises, pictures
 from made.pictures import between
 
@@ -97,7 +97,9 @@ def make_pair(kind: str, held_out: bool, rng: np.random.Generator) -> tuple[np.n
         tones = rng.choice([patterns.print_, patterns.lattice, pictures.halftone])(side, rng)
         clean = pictures.coloured(tones if rng.random() < 0.3 else 1 - tones, rng)
         clean = clean[..., : rng.choice([1, 1, 3])]
-        add = rng.choice([noises.white, noises.white, noises.photons, noises.blurred, noises.blotchy])
+        add = rng.choice(
+            [noises.white, noises.white, noises.photons, noises.blurred, noises.blotchy]
+        )
         return clean, add(clean, between(0.5, 40, rng) / 255, rng)
     clean, sigma = make_picture(side, held_out, rng), between(2, 60, rng) / 255
     channels = slice(None) if rng.random() < 0.45 else slice(1, 2)

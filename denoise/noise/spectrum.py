@@ -93,7 +93,8 @@ def _room_in_steps(windows: list[Window], bands: Array) -> float:
         return 1.0
     blocks[(blocks == blocks.min()) | (blocks == blocks.max())] = np.nan  # Clipped, and so calm.
     expected = np.sqrt(np.mean(STEP_WEIGHTS @ bands**2))
-    return min(SLACK * calm_deviation(steps(blocks)) / expected, 1.0)
+    sizes = steps(blocks)  # Those of 0 may be JPEG's doing, or repeated pixels.
+    return min(SLACK * calm_deviation(sizes[sizes > 0]) / expected, 1.0)
 
 
 def _white_in_small_blocks(windows: list[Window]) -> Array:

@@ -108,10 +108,13 @@ def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArr
     clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
     step = from_opponent(plan.amounts * (clean - trim(noisy, margin * plan.shrinkage)))
     step = step if plan.plane_margin else step[None]
+    step = step[:, : rows.stop - rows.start, : columns.stop - columns.start]
     if plan.noise.bias.any():
         # The engines move the mean by a few thousandths of a deviation. Rare photons have no more.
-        step = step - step.mean(axis=(1, 2), keepdims=True)
-    return step[:, : rows.stop - rows.start, : columns.stop - columns.start]
+        valid = np.isfinite(stabilised[:, rows, columns])
+        count = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
+        return step - (step * valid).sum(axis=(1, 2), keepdims=True) / count
+    return step
 
 
 def centred(stabilised: Array) -> NDArray[np.float32]:

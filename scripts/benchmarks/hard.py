@@ -33,5 +33,7 @@ def measure() -> list[str]:
             before, after = (np.mean((x - truth)[scored] ** 2) + 1e-30 for x in (noisy, result))
             brightness = result[scored].mean() / truth[scored].mean() - 1
             name = f"`{path.stem} {flags}".strip() + "`"
-            rows.append([name, 10 * np.log10(before / after), f"{after**0.5:.3g}", f"{brightness:+.1%}"])
+            rows.append(
+                [name, 10 * np.log10(before / after), f"{after**0.5:.3g}", f"{brightness:+.1%}"]
+            )
     return table(["Picture", "Gain", "RMS error", "Brightness"], rows)

@@ -1,6 +1,6 @@
 """A seeded sweep for harm: kinds of picture × kinds and levels of noise × defects, with no flags.
 
-The photographs, print, lattices and spots are not those that the estimate was fitted to.
+The estimate was fitted to none of these photographs or spots, but to print and lattices like these.
 """
 
 from itertools import product
@@ -79,5 +79,7 @@ def measure() -> list[str]:
             gain, drift = gains[chosen], abs(drifts[chosen])
             harmed = np.sum((gain < WORSE) | (drift > DRIFT))
             name = kind.replace("_", "-")
-            rows.append([name, len(gain), np.median(gain), gain.min(), f"{drift.max():.1%}", harmed])
+            rows.append(
+                [name, len(gain), np.median(gain), gain.min(), f"{drift.max():.1%}", harmed]
+            )
     return table(["With", "Cases", "Median gain", "Least gain", "Most drift", "Harmed"], rows)
