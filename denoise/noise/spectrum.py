@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from denoise.colour import to_opponent
 from denoise.noise.blocks import (
@@ -21,7 +22,7 @@ from denoise.noise.blocks import (
     powers,
     steps,
 )
-from denoise.noise.features import measure
+from denoise.noise.features import TINY, measure
 from denoise.noise.samples import Window
 
 WEIGHTS = Path(__file__).with_name("spectrum.npz")
@@ -44,6 +45,7 @@ LEVELS = np.array(
 SHOWN_BY = [(2, 1), (1, 1), (0, 1), (0, 2), (0, 3)]  # Each band's scale and band in the features.
 MOST = 1.6  # JPEG empties flat blocks, and leaves up to this much more noise in the others.
 SLACK = 1.3  # Heavy tails make small steps this much smaller than a Gaussian's.
+SEEN = 0.6  # Of the flat blocks' deviation. From there on the noise is over a third of their power.
 STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
 SMALLEST = 4  # The side of the blocks that are tried where there is no room for others.
 
@@ -55,16 +57,11 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
         bands = np.tile(_white_in_small_blocks(windows), (len(SHARES), 1))
     else:
         bands = measured.unit * np.exp(network(_layers(), measured.values).mean(axis=0)).T
-        # Whatever the network says, noise cannot be much more than the flatter half of the blocks
-        # shows. Under a steep curve those lie in the dark and say less, so nearly all count.
-        share = -1 if steepness > STEEP else -2
-        shown = np.array([measured.spectra[:, scale, share, band] for scale, band in SHOWN_BY])
-        bands = np.minimum(bands, MOST * shown)
+        bands = _bounded(bands, measured.spectra, steepness)
         if steepness == 1:
             bands *= _room_in_steps(windows, bands)
     deviations = np.sqrt(SHARES @ bands**2)
-    is_white = (bands[[MIDDLE, FINE]] <= WHITE * bands[FINEST]).all()
-    levels = deviations[None] if is_white else LEVELS @ bands
+    levels = deviations[None] if _is_white(bands).all() else LEVELS @ bands
     return levels, float(np.sqrt(np.mean(deviations**2)))
 
 
@@ -84,6 +81,23 @@ def network(layers: list[tuple[Any, Any]], features: Any) -> Any:
 def _layers() -> list[tuple[Array, Array]]:
     with np.load(WEIGHTS) as file:
         return [(file[f"weights{k}"], file[f"offsets{k}"]) for k in range(len(file) // 2)]
+
+
+def _is_white(bands: Array) -> NDArray[np.bool_]:
+    return (bands[[MIDDLE, FINE]] <= WHITE * bands[FINEST]).all(axis=0)
+
+
+def _bounded(bands: Array, spectra: Array, steepness: float) -> Array:
+    """Hold the network's (bands, channels) answer to what the blocks show."""
+    shown = np.stack([spectra[:, scale, :, band].T for scale, band in SHOWN_BY], axis=1)
+    _, flat, half, nearly_all = shown
+    # Under a steep curve the flatter half lies in the dark, and says little.
+    bands = np.minimum(bands, MOST * (nearly_all if steepness > STEEP else half) + TINY)
+    if _is_white(bands)[0]:
+        return bands
+    # Blotches that texture hides everywhere are a guess, and there is little to gain from them.
+    seen = np.max(bands[[MIDDLE, FINE], 0] / (flat[[MIDDLE, FINE], 0] + TINY))
+    return bands * min(seen / SEEN, 1)
 
 
 def _room_in_steps(windows: list[Window], bands: Array) -> float:
