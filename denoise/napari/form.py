@@ -126,9 +126,6 @@ class Form(qt.QScrollArea):
     def copy_command(self) -> None:
         qt.QApplication.clipboard().setText(self.command.text().replace(JOINER, ""))
 
-    def show_previewing(self, is_busy: bool) -> None:
-        self.preview.setText("Preview…" if is_busy else "Preview")
-
     def show_progress(self, stage: str, done: float | None) -> None:
         self.status.setText(f"{stage}…")
         self.bar.setMaximum(0 if done is None else 100)

@@ -12,14 +12,14 @@ from denoise.napari.source import Box, Source
 from denoise.napari.work import Report
 
 PAUSE = 120  # Milliseconds for which the view must rest before it is denoised.
-# The most that is previewed, in a plane alone and with its neighbours: a second or two of work.
+# The most that is previewed, in a plane alone and with its neighbours: a few seconds of work.
 LARGEST, LARGEST_DEEP = 1024, 512
 
 
 class LivePreview(QObject):
     """Finds a layer's noise and previews it, on a thread of its own."""
 
-    began = Signal()
+    stage = Signal(str)  # What to call the preview now.
     found = Signal(list)
     dismissed = Signal()  # The user has deleted the preview's layer.
 
@@ -29,7 +29,7 @@ class LivePreview(QObject):
         self.background = Background(self)
         self.background.ended.connect(self._catch_up)
         self.layer: Any = None
-        self._is_stale = False
+        self._is_stale = self._is_refining = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._update)
@@ -59,7 +59,9 @@ class LivePreview(QObject):
         self.layer, self.choices, self.visible, self.removed = layer, choices, visible, removed
         if not visible:
             self.overlay.remove()
-        # A slider that is dragged must not cancel each preview before it is shown.
+        # A slider that is dragged waits for each preview, or none would be shown; but a draft is.
+        if self._is_refining:
+            self.background.cancel()
         self._is_stale = True
         self._catch_up()
 
@@ -82,43 +84,55 @@ class LivePreview(QObject):
     def _removed(self, event: Any) -> None:
         if event.value is self.overlay.layer:
             self.overlay.layer = None
+            QTimer.singleShot(0, self._dismiss)
+
+    def _dismiss(self) -> None:
+        if self.layer in self.viewer.layers:  # Otherwise it only went along with its source.
             self.dismissed.emit()
 
     def _catch_up(self) -> None:
-        if self._is_stale and not self.background.is_busy:
+        if self.background.is_busy:
+            return
+        if self._is_stale:
             self._timer.start(0)
+        else:
+            self.stage.emit("Preview")
 
     def _update(self) -> None:
         self._is_stale = False
         try:
-            self._start()
+            self._start(quickly=True)
         except Exception as error:
             self.background.failed.emit(in_words(error))
 
-    def _start(self) -> None:
+    def _start(self, quickly: bool) -> None:
         previewer, choices = self.previewer, self.choices
         assert previewer is not None
         wanted = self.visible and self.layer.visible
         view = layers.in_view(self.viewer, self.layer) if wanted else None
-        remarks = (
-            ["the preview needs a 2-D view"] if wanted and self.viewer.dims.ndisplay > 2 else []
-        )
 
         def job(report: Report) -> tuple[Box, Shown] | None:
-            is_deep = previewer.schedule.axis is not None
+            side = LARGEST if previewer.schedule.axis is None else LARGEST_DEEP
             if view is None:
                 return None
-            box = layers.middle_of(view, LARGEST_DEEP if is_deep else LARGEST)
-            if box != view:
-                remarks.append("only the middle of the view is previewed; zoom in to judge it")
-            return box, previewer.show(box, choices, lambda: report("Previewing", None))
+            box = layers.middle_of(view, side)
+            return box, previewer.show(box, choices, lambda: report("Previewing", None), quickly)
 
         def show(result: tuple[Box, Shown] | None) -> None:
-            self.found.emit([*previewer.findings, *remarks])
+            findings = previewer.findings
+            if wanted and self.viewer.dims.ndisplay > 2:
+                findings.append("the preview needs a 2-D view")
             if result and self.visible:
-                self.overlay.show(self.layer, *result, self.removed)
+                box, shown = result
+                self.overlay.show(self.layer, box, shown, self.removed)
+                if box != view:
+                    findings.append("only the middle of the view is previewed; zoom in to judge it")
+                if shown.is_draft and not self._is_stale:
+                    self._start(quickly=False)
             else:
                 self.overlay.remove()
+            self.found.emit(findings)
 
-        self.began.emit()
+        self._is_refining = not quickly
         self.background.start(job, show)
+        self.stage.emit("Preview…" if quickly else "Preview (draft)")

@@ -54,8 +54,7 @@ class Panel(Form):
         self.cancel.clicked.connect(self._cancel)
         self.copy.clicked.connect(self.copy_command)
 
-        self.live.began.connect(lambda: self.show_previewing(True))
-        self.live.background.ended.connect(lambda: self.show_previewing(False))
+        self.live.stage.connect(self.preview.setText)
         self.live.found.connect(self._found)
         self.live.dismissed.connect(lambda: self.preview.setChecked(False))
         self.live.background.failed.connect(self._cannot_preview)

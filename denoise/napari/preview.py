@@ -14,8 +14,8 @@ from denoise.colour import from_opponent, to_opponent
 from denoise.io.image import page_last
 from denoise.napari.choices import Choices
 from denoise.napari.source import Box, Source
-from denoise.pipeline.blocks import TILE, Block, listed
-from denoise.pipeline.plan import Plan
+from denoise.pipeline.blocks import TILE, Block, Group, listed
+from denoise.pipeline.plan import Plan, along_stack
 from denoise.pipeline.schedule import Schedule, schedule
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.stages import Task, denoise_block
@@ -35,6 +35,7 @@ class Shown(NamedTuple):
 
     clean: NDArray[Any]
     removed: NDArray[np.float32]
+    is_draft: bool  # Whether the neighbouring planes that the result will use were left out.
 
 
 class Changes(NamedTuple):
@@ -50,15 +51,20 @@ class Previewer:
 
     def __init__(self, source: Source, choices: Choices) -> None:
         self.source, self.choices = source, _unit(choices)
-        self.image = source.image()
-        self._latest: tuple[object, Changes] | None = None
+        self.image, self.settings = source.image(), Settings(**self.choices.arguments())
+        self._latest: dict[bool, tuple[object, Changes]] = {}  # The last draft, and the last other.
 
     def suits(self, source: Source, choices: Choices) -> bool:
         return source is self.source and _unit(choices) == self.choices
 
     @cached_property
     def schedule(self) -> Schedule:
-        return schedule(self.image, Settings(**self.choices.arguments()))
+        return schedule(self.image, self.settings)
+
+    @cached_property
+    def _flat_plans(self) -> dict[Group, Plan]:
+        plans = self.schedule.plans.items()
+        return {group.along(None): along_stack(plan, self.settings, 1) for group, plan in plans}
 
     @property
     def findings(self) -> list[str]:
@@ -69,25 +75,37 @@ class Previewer:
         noises = [f"{listed(some)}: {noise}".removeprefix(": ") for noise, some in names.items()]
         return [*noises, *self.schedule.notes]
 
-    def show(self, box: Box, choices: Choices, check: Check = lambda: None) -> Shown:
-        """Strengths below 1 only put back some of what was removed, so they denoise nothing."""
+    def show(
+        self, box: Box, choices: Choices, check: Check = lambda: None, quickly: bool = False
+    ) -> Shown:
+        """Strengths below 1 only put back some of what was removed, so they denoise nothing.
+
+        A plane takes over ten times as long with its neighbours, so `quickly` allows a draft.
+        """
         order = page_last(self.source.axes)
         spans = tuple([*box, slice(None)][axis] for axis in order)  # An RGB layer's box lacks S.
         spans, samples = (spans[:-1], spans[-1:]) if "S" in self.source.axes else (spans, ())
         strengths = choices.strength * np.array([1, *[choices.chroma_strength] * 2])
         factors, amounts = np.maximum(strengths, 1), np.minimum(strengths, 1)
-        if self._latest is None or self._latest[0] != (spans, *factors):
-            self._latest = (spans, *factors), self._denoised(spans, factors, check)
-        noisy, mending, step = self._latest[1]
+        key = spans, *factors
+        known = [is_draft for is_draft, (last, _) in self._latest.items() if last == key]
+        is_draft = quickly and self.schedule.axis is not None and False not in known
+        if is_draft not in known:
+            plans = self._flat_plans if is_draft else self.schedule.plans
+            self._latest[is_draft] = key, self._denoised(plans, spans, factors, check)
+        noisy, mending, step = self._latest[is_draft][1]
 
         change = amounts[0] * step
         if self.image.bands.startswith("RGB") and amounts[0] != amounts[1]:
             change[..., :3] = from_opponent(amounts * to_opponent(step[..., :3]))
         change += mending
         shown = self.schedule.encoding.changed(noisy, change), -change.astype(np.float32)
-        return Shown(*(pixels[..., *samples].transpose(np.argsort(order)) for pixels in shown))
+        clean, removed = (pixels[..., *samples].transpose(np.argsort(order)) for pixels in shown)
+        return Shown(clean, removed, is_draft)
 
-    def _denoised(self, spans: Box, factors: NDArray[Any], check: Check) -> Changes:
+    def _denoised(
+        self, plans: dict[Group, Plan], spans: Box, factors: NDArray[Any], check: Check
+    ) -> Changes:
         """Denoise these spans of the image's axes, up to Y and X."""
         *planes, rows, columns = spans
         numbers = np.arange(self.image.n_pages).reshape(self.image.stack_shape)[*planes]
@@ -116,19 +134,22 @@ class Previewer:
                 store(mending, wanted, np.ma.filled(mended[inner] - given, 0))
                 store(step, wanted, np.ma.filled(clean[inner] - mended[inner], 0))
 
-        list(for_each(work, list(self._tasks(list(places), rows, columns)), usable_cores()))
+        list(for_each(work, list(_tasks(plans, list(places), rows, columns)), usable_cores()))
         return Changes(noisy, mending, step)
 
-    def _tasks(self, pages: list[int], rows: slice, columns: slice) -> Iterator[Task]:
-        for group, plan in self.schedule.plans.items():
-            wanted = np.isin(group.pages, pages)
-            side = DEEP_SIDE if plan.plane_margin else TILE
-            for stack in np.flatnonzero(wanted.any(axis=1)).tolist():
-                found = np.flatnonzero(wanted[stack]).tolist()
-                planes = slice(found[0], found[-1] + 1)
-                for down in _cut(rows, side):
-                    for across in _cut(columns, side):
-                        yield Task(Block(group, stack, planes, down, across), plan)
+
+def _tasks(
+    plans: dict[Group, Plan], pages: list[int], rows: slice, columns: slice
+) -> Iterator[Task]:
+    for group, plan in plans.items():
+        wanted = np.isin(group.pages, pages)
+        side = DEEP_SIDE if plan.plane_margin else TILE
+        for stack in np.flatnonzero(wanted.any(axis=1)).tolist():
+            found = np.flatnonzero(wanted[stack]).tolist()
+            planes = slice(found[0], found[-1] + 1)
+            for down in _cut(rows, side):
+                for across in _cut(columns, side):
+                    yield Task(Block(group, stack, planes, down, across), plan)
 
 
 def _unit(choices: Choices) -> Choices:

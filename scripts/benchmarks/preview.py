@@ -12,7 +12,7 @@ from denoise.napari.choices import Choices
 from denoise.napari.preview import Previewer
 from denoise.napari.source import Source
 
-SIDE, TURNS = 512, 5
+SIDE, TURNS = 512, 3
 DEPTH = 12  # Enough for a plane to have all the neighbours that it can use.
 
 
@@ -22,7 +22,7 @@ def cpu_seconds(call: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def row(name: str, pixels: np.ndarray, axes: str) -> list[object]:
+def row(name: str, pixels: np.ndarray, axes: str, quickly: bool = True) -> list[object]:
     """Each turn looks at another place, off the grid of blocks, so that nothing is remembered."""
     previewer = Previewer(Source(name, [pixels], axes), Choices())
     turns = []
@@ -31,9 +31,8 @@ def row(name: str, pixels: np.ndarray, axes: str) -> list[object]:
         box = (slice(DEPTH // 2, DEPTH // 2 + 1),) * axes.startswith("Z") + (span, span)
         calls = [
             partial(denoise.apply, pixels[box].squeeze()),
-            partial(previewer.show, box, Choices()),
-            partial(previewer.show, box, Choices(strength=0.7)),
-            partial(previewer.show, box, Choices(strength=1.5)),
+            partial(previewer.show, box, Choices(), quickly=quickly),
+            partial(previewer.show, box, Choices(strength=0.7), quickly=quickly),
         ]
         turns.append([cpu_seconds(call) for call in calls])
     bare, *previews = np.median(turns[1:], axis=0).tolist()
@@ -47,7 +46,8 @@ def measure() -> list[str]:
     rows = [
         row("Grey, σ = 25", grey, "YX"),
         row("16-bit RGB from cameras", camera_mosaic(1024, 1024), "YXS"),
-        row("A plane of a stack, with its neighbours", pan, "ZYX"),
+        row("A plane of a stack: the draft", pan, "ZYX"),
+        row("The same with its neighbours, shown next", pan, "ZYX", quickly=False),
     ]
-    header = ["Layer", "`denoise.apply`, s", "Preview, ratio", "Slider to 0.7", "Slider to 1.5"]
+    header = ["Layer", "`denoise.apply`, s", "Preview, ratio", "Slider to 0.7, ratio"]
     return table(header, rows)

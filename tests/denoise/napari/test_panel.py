@@ -139,12 +139,15 @@ def test_denoise_adds_the_result_of_apply(viewer, panel, noisy, engine_calls, ax
     layer = viewer.add_image(pixels, name="cat", colormap="magma", **look)
     layer.contrast_limits = 20, 200
     panel.strength.setValue(0.8)
+    settle(panel)
+    previewed = viewer.layers["cat preview"].data.squeeze().astype(int)
     press(panel, panel.denoise)
 
     assert names(viewer) == ["cat", "cat denoised"]
     assert threading.main_thread() not in engine_calls
     result = viewer.layers[-1]
     assert np.array_equal(result.data, denoise.apply(pixels, axes=axes, strength=0.8, fast=True))
+    assert abs(previewed - result.data[viewer.dims.current_step[:-2]]).mean() < 0.3
     for name in *look, "contrast_limits", "rgb":
         assert np.array_equal(getattr(result, name), getattr(layer, name))
     assert result.colormap.name == layer.colormap.name
@@ -275,9 +278,14 @@ def test_the_panel_keeps_up_with_the_viewer(viewer, panel, noisy, notified):
     assert not viewer.layers["b preview"].data.any()
 
     viewer.layers.remove("b preview")
+    settle(panel)
     assert not panel.preview.isChecked()
     press(panel, panel.preview)
-    assert "b preview" in names(viewer)
+    viewer.layers.clear()
+    settle(panel)
+    viewer.add_image(noisy(), name="d")
+    settle(panel)
+    assert names(viewer) == ["d", "d preview"]
     panel.parent().hide()
-    assert names(viewer) == ["labels", "b"]
+    assert names(viewer) == ["d"]
     assert not notified

@@ -44,7 +44,7 @@ def test_the_preview_shows_what_denoising_the_whole_layer_gives(noisy, axes, cho
     if choices.stripes:
         pixels += np.random.default_rng(1).normal(0, 10, (len(pixels), 1))
     expected = denoise.apply(pixels, axes=axes, **choices.arguments())[BOX]
-    clean, removed = preview(pixels, axes, BOX, choices)
+    clean, removed, _ = preview(pixels, axes, BOX, choices)
     assert np.array_equal(np.isnan(clean), np.isnan(expected))
     # The noise has 15. The search for similar patches, which `fast` skips, depends on the blocks.
     assert rms(clean - expected) < (0.5 if choices.fast else 1)
@@ -62,14 +62,24 @@ def test_the_preview_shows_what_denoising_the_whole_layer_gives(noisy, axes, cho
 def test_a_stack_is_previewed_with_its_neighbouring_planes(noisy, axes, shape, box):
     pixels, choices = noisy(*shape, size=(48, 48)), Choices(planes="together", fast=True)
     expected = denoise.apply(pixels, axes=axes, **choices.arguments())[box]
-    clean, _ = preview(da.from_array(pixels, chunks=4 * len(pixels)), axes, box, choices)
+    clean, *_ = preview(da.from_array(pixels, chunks=4 * len(pixels)), axes, box, choices)
     assert clean.dtype == pixels.dtype
     assert rms(clean.astype(int) - expected) < 0.5
 
 
+def test_a_draft_is_the_plane_alone_until_the_real_preview_is_there(noisy):
+    pixels, choices = noisy(4, size=(48, 48)), Choices(sigma=15, planes="together", fast=True)
+    previewer, box = Previewer(Source("layer", [pixels], "ZYX"), choices), np.s_[2:3, 0:48, 0:48]
+    draft = previewer.show(box, choices, quickly=True)
+    assert draft.is_draft
+    assert rms(draft.clean[0].astype(int) - denoise.apply(pixels[2], sigma=15, fast=True)) < 0.5
+    assert rms(draft.removed - previewer.show(box, choices).removed) > 1
+    assert not previewer.show(box, choices, quickly=True).is_draft
+
+
 def test_axes_may_lie_in_any_order(noisy):
     pixels, choices = noisy(rgb=True), Choices(fast=True)
-    clean, _ = preview(pixels.transpose(2, 0, 1), "SYX", (slice(1, 2), *BOX), choices)
+    clean, *_ = preview(pixels.transpose(2, 0, 1), "SYX", (slice(1, 2), *BOX), choices)
     assert np.array_equal(clean[0], preview(pixels, "YXS", BOX, choices).clean[..., 1])
 
 
