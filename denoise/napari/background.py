@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from denoise.errors import DenoiseError
 from denoise.napari.work import Report
@@ -81,6 +81,14 @@ class Background(QObject):
         except Exception as error:
             self.failed.emit(in_words(error))
         self.ended.emit()
+
+
+def timer(owner: QObject, call: Callable[[], object]) -> QTimer:
+    """Return a timer that calls once after each start, unless its owner is deleted first."""
+    made = QTimer(owner)
+    made.setSingleShot(True)
+    made.timeout.connect(call)
+    return made
 
 
 def in_words(error: Exception) -> str:

@@ -4,6 +4,7 @@ import re
 
 from qtpy import QtWidgets as qt
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QIcon
 from superqt import QCollapsible, QLabeledDoubleSlider
 
 from denoise.errors import DenoiseError
@@ -52,7 +53,7 @@ class Form(qt.QScrollArea):
         self.hot_pixels = _box("Replace hot pixels", "Otherwise they stay: they may be stars.")
         self.fast = _box("Fast", "Trade a little quality for speed.")
 
-        self.more = QCollapsible("More options")
+        self.more = QCollapsible("More options…", None, QIcon(), QIcon())  # Its arrows are black.
         self.more.addWidget(
             _rows(
                 ("Axes", self.axes),

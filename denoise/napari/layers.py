@@ -74,6 +74,12 @@ class Overlay:
         self.layer.contrast_limits_range = look["contrast_limits"]
         for key, value in look.items():
             setattr(self.layer, key, value)
+        self.layer.visible = True
+
+    def hide(self) -> None:
+        """Removing a layer takes napari too long for a flick between before and after."""
+        if self.layer is not None:
+            self.layer.visible = False
 
     def remove(self) -> None:
         layer, self.layer = self.layer, None

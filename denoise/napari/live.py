@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from denoise.napari import layers
-from denoise.napari.background import Background, in_words
+from denoise.napari.background import Background, in_words, timer
 from denoise.napari.choices import Choices
 from denoise.napari.preview import Previewer, Shown
 from denoise.napari.source import Box, Source
@@ -30,9 +30,7 @@ class LivePreview(QObject):
         self.background.ended.connect(self._catch_up)
         self.layer: Any = None
         self._is_stale = self._is_refining = False
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self._update)
+        self._timer, self._dismissal = timer(self, self._update), timer(self, self._dismiss)
         self.previewer: Previewer | None = None
 
         camera, dims = viewer.scene.camera.events, viewer.dims.events
@@ -58,7 +56,7 @@ class LivePreview(QObject):
             self.background.cancel()
         self.layer, self.choices, self.visible, self.removed = layer, choices, visible, removed
         if not visible:
-            self.overlay.remove()
+            self.overlay.hide()
         # A slider that is dragged waits for each preview, or none would be shown; but a draft is.
         if self._is_refining:
             self.background.cancel()
@@ -84,7 +82,7 @@ class LivePreview(QObject):
     def _removed(self, event: Any) -> None:
         if event.value is self.overlay.layer:
             self.overlay.layer = None
-            QTimer.singleShot(0, self._dismiss)
+            self._dismissal.start(0)
 
     def _dismiss(self) -> None:
         if self.layer in self.viewer.layers:  # Otherwise it only went along with its source.
@@ -130,7 +128,7 @@ class LivePreview(QObject):
                 if shown.is_draft and not self._is_stale:
                     self._start(quickly=False)
             else:
-                self.overlay.remove()
+                self.overlay.hide()
             self.found.emit(findings)
 
         self._is_refining = not quickly

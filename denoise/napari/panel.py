@@ -8,12 +8,11 @@ from typing import Any
 
 import napari
 from napari.utils.notifications import show_error
-from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
 from denoise.dictionary import Dictionary
 from denoise.napari import layers, work
-from denoise.napari.background import Background, in_words
+from denoise.napari.background import Background, in_words, timer
 from denoise.napari.form import Form
 from denoise.napari.live import LivePreview
 from denoise.napari.source import Source
@@ -33,6 +32,7 @@ class Panel(Form):
         self._source: Source | None = None
         self._complaint = ""
         self.live, self.job = LivePreview(self.viewer, self), Background(self)
+        self._relist = timer(self, self._list_layers)
         self._connect()
         self._list_layers()
 
@@ -79,7 +79,7 @@ class Panel(Form):
         if self.chosen not in self.viewer.layers:
             self.live.pause()
         # Not at once: napari may be in the middle of removing several layers, the preview too.
-        QTimer.singleShot(0, self._list_layers)
+        self._relist.start(0)
 
     def _list_layers(self) -> None:
         sources = [layer for layer in reversed(self.viewer.layers) if layers.is_source(layer)]
@@ -170,6 +170,7 @@ class Panel(Form):
             def add(levels: list[Any]) -> None:
                 if layer is self.chosen:
                     self.preview.setChecked(False)  # The result covers it.
+                    self.live.overlay.remove()
                 layers.add_result(self.viewer, layer, levels)
                 lazily = " It is denoised as you look at it." * source.is_lazy
                 self.status.setText(f"Added “{self.viewer.layers[-1].name}”.{lazily}")

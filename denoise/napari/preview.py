@@ -83,7 +83,8 @@ class Previewer:
         A plane takes over ten times as long with its neighbours, so `quickly` allows a draft.
         """
         order = page_last(self.source.axes)
-        spans = tuple([*box, slice(None)][axis] for axis in order)  # An RGB layer's box lacks S.
+        last = slice(0, self.source.levels[0].shape[-1])  # An RGB layer's box lacks it.
+        spans = tuple([*box, last][axis] for axis in order)
         spans, samples = (spans[:-1], spans[-1:]) if "S" in self.source.axes else (spans, ())
         strengths = choices.strength * np.array([1, *[choices.chroma_strength] * 2])
         factors, amounts = np.maximum(strengths, 1), np.minimum(strengths, 1)

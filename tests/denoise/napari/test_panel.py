@@ -269,6 +269,7 @@ def test_the_panel_keeps_up_with_the_viewer(viewer, panel, noisy, notified):
     viewer.dims.ndisplay = 3
     settle(panel)
     assert "2-D view" in panel.findings.text()
+    assert not viewer.layers["c preview"].visible
     viewer.dims.ndisplay = 2
     viewer.layers.remove(first)
     settle(panel)
