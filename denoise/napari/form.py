@@ -3,8 +3,7 @@
 import re
 
 from qtpy import QtWidgets as qt
-from qtpy.QtCore import Qt
-from qtpy.QtGui import QIcon
+from qtpy.QtCore import QSize, Qt
 from superqt import QCollapsible, QLabeledDoubleSlider
 
 from denoise.errors import DenoiseError
@@ -53,7 +52,8 @@ class Form(qt.QScrollArea):
         self.hot_pixels = _box("Replace hot pixels", "Otherwise they stay: they may be stars.")
         self.fast = _box("Fast", "Trade a little quality for speed.")
 
-        self.more = QCollapsible("More options…", None, QIcon(), QIcon())  # Its arrows are black.
+        self.more = QCollapsible("More options…")
+        self.more.toggleButton().setIconSize(QSize(0, 0))  # Its arrow is black in a dark theme.
         self.more.addWidget(
             _rows(
                 ("Axes", self.axes),
