@@ -85,7 +85,9 @@ class Previewer:
         order = page_last(self.source.axes)
         last = slice(0, self.source.levels[0].shape[-1])  # An RGB layer's box lacks it.
         spans = tuple([*box, last][axis] for axis in order)
-        spans, samples = (spans[:-1], spans[-1:]) if "S" in self.source.axes else (spans, ())
+        samples = slice(None)
+        if "S" in self.source.axes:  # Whole pixels are denoised, whichever samples are in view.
+            spans, samples = spans[:-1], spans[-1]
         strengths = choices.strength * np.array([1, *[choices.chroma_strength] * 2])
         factors, amounts = np.maximum(strengths, 1), np.minimum(strengths, 1)
         key = spans, *factors
@@ -101,7 +103,7 @@ class Previewer:
             change[..., :3] = from_opponent(amounts * to_opponent(step[..., :3]))
         change += mending
         shown = self.schedule.encoding.changed(noisy, change), -change.astype(np.float32)
-        clean, removed = (pixels[..., *samples].transpose(np.argsort(order)) for pixels in shown)
+        clean, removed = (pixels[..., samples].transpose(np.argsort(order)) for pixels in shown)
         return Shown(clean, removed, is_draft)
 
     def _denoised(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ def denoised(source: Source, choices: Choices, report: Report) -> list[Any]:
     """Return `denoise.apply`'s result for each level; for lazy ones that computes only the plan."""
     report("Measuring the noise", None)
     if not source.is_lazy:
-        arguments = choices.arguments() | {"progress": lambda done: report("Denoising", done)}
-        return [denoise.apply(source.levels[0], axes=source.axes, **arguments)]
+        progress, arguments = partial(report, "Denoising"), choices.arguments()
+        return [denoise.apply(source.levels[0], axes=source.axes, progress=progress, **arguments)]
     results = []
     for level in source.levels:
         results.append(denoise.apply(level, axes=source.axes, **choices.arguments()))
