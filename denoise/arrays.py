@@ -114,6 +114,7 @@ def apply(
         hot_pixels=hot_pixels,
         stripes=stripes,
         dtype=dtype,
+        advise=False,
     )
     if threads is not None and not (isinstance(threads, Integral) and threads > 0):
         raise DenoiseError(f"threads must be a whole number, 1 or more, not {threads!r}.")

@@ -1,5 +1,6 @@
 """A dictionary's tuning as named chains of passes. docs/dictionaries.md lists the names."""
 
+from functools import lru_cache
 from itertools import count, takewhile
 
 import numpy as np
@@ -18,6 +19,7 @@ GROUPINGS = ("similar", "similar_volume")  # The arrays that are no chain's.
 FAST_SHARED = 2  # The fast setting runs this many passes of a chain, and then its shortcut.
 
 
+@lru_cache(maxsize=8)
 def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
     """Read the tuning, and check it, since the kernels check nothing."""
     tuning = {key: array for key, array in dictionary.tuning.items() if key not in GROUPINGS}

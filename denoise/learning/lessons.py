@@ -135,7 +135,10 @@ def lesson_from(pieces: Sequence[Piece], base: Dictionary, noisy: bool | None) -
         return clean
 
     count = max(2, len(pieces) * MOST_NOISY_PIXELS // clean.n_pixels)
-    planned = [(piece, plan(list(piece.pixels), Settings(base))) for piece in _some(pieces, count)]
+    planned = [
+        (piece, plan(list(piece.pixels), Settings(base, advise=False)))
+        for piece in _some(pieces, count)
+    ]
     planned = [(piece, each) for piece, each in planned if _is_usable(piece, each)]
     if not planned:
         return replace(clean, pieces=[Piece(y if x is None else x) for y, x in pieces])

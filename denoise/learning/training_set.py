@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io import Image, read_all
+from denoise.io.image import Stream
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import groups, slabs
@@ -26,6 +27,7 @@ Source = NDArray[Any] | Image | str | os.PathLike[str]
 Sources = Source | Iterable[Source]
 
 MAX_VALUES = 2**25  # 128 MB of float32: thousands of times the patches that learning draws
+PROBING_SIGMA = 20 / 255  # Of the range: the middle one of the usual levels.
 PIECE, DEEP_PIECE = 768, 192  # Larger planes are cut up, so that a part of each can be kept.
 
 
@@ -90,11 +92,28 @@ def with_channels(plane: Plane, channels: int) -> Plane:
     return plane.mean(axis=-1, keepdims=True) if channels == 1 else plane.repeat(3, axis=-1)
 
 
+def clean_axis(image: Image, planes: str = "auto") -> int | None:
+    """Return the axis along which a clean image's planes would help each other, were it noisy.
+
+    Without noise, its finest texture would pass for noise that its planes share.
+    """
+    sigma = PROBING_SIGMA * full_scale(image.pixels)
+
+    def load(number: int) -> NDArray[np.float64]:
+        return image.page(number) + np.random.default_rng(number).normal(0, sigma, image.page_shape)
+
+    noisy = Image(Stream(image.pixels.shape, np.dtype(float), load), image.axes, bands=image.bands)
+    return schedule(noisy, Settings(sigma=sigma, planes=planes, advise=False)).axis
+
+
 def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.float64]]:
     """Yield (1 or 2, D, H, W, C) values, 0–255 or NaN: some planes, and perhaps their twins."""
     for pair in _pairs(images, reference):
         image = pair[0]
-        axis = schedule(image, Settings()).axis if image.name and image.n_pages > 1 else None
+        axis = None
+        if image.name and image.n_pages > 1:  # Only a file's planes are known to be neighbours.
+            axis = schedule(image, Settings(advise=False)).axis
+            axis = clean_axis(image) if axis is None and len(pair) == 1 else axis
         for block in (slab for group in groups(image) for slab in slabs(group.along(axis))):
             stored = [Pages(each.masked_page).fetch(block) for each in pair]
             values = np.stack([to_values(pixels, image.nodata) for pixels in stored])

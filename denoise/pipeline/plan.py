@@ -87,7 +87,8 @@ def plan(planes: Sequence[Any], settings: Settings, encoding: Encoding | None = 
     planned = replace(planned, warnings=tuple(advice.warnings(windows, settings, encoding)))
     if not planned.amounts.any():
         return planned
-    planned = planned.noting(*advice.notes(windows, planned, settings, encoding))
+    if settings.advise:
+        planned = planned.noting(*advice.notes(windows, planned, settings, encoding))
     if not planned.is_estimated:
         return planned
     quick = Settings(planned.dictionary, engine=planned.engine, fast=True)

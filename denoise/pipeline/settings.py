@@ -35,6 +35,7 @@ class Settings:
     hot_pixels: bool = False
     stripes: Any = None
     dtype: Any = None
+    advise: bool = True  # Whether to look for defects, for the notes that name a flag.
 
     def __post_init__(self) -> None:
         if not isinstance(self.dictionary, Dictionary) and not (

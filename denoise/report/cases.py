@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io import Image, read_all
-from denoise.io.image import Stream
-from denoise.learning.training_set import full_scale
+from denoise.learning.training_set import clean_axis, full_scale
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import groups
@@ -22,7 +21,6 @@ from denoise.pipeline.schedule import schedule
 from denoise.pipeline.settings import Settings
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
-PROBING_SIGMA = 20 / 255  # Of the range: the middle one of the usual levels.
 
 
 class Label(NamedTuple):
@@ -62,9 +60,11 @@ def read_cases(
         twin = twins.of(image) if twins else image
         peak, axis = full_scale(twin.pixels), None
         if image.n_pages > 1 and planes != "apart":
-            sigma = None if twins else PROBING_SIGMA * peak
-            noisy = image if sigma is None else _with_noise(image, sigma)
-            axis = schedule(noisy, Settings(sigma=sigma, planes=planes)).axis
+            axis = (
+                schedule(image, Settings(planes=planes)).axis
+                if twins
+                else clean_axis(image, planes)
+            )
         count = sum(len(group.along(axis).pages) for group in groups(image))
         kind = "plane" if axis is None else "stack"
         pairs = zip(_stacks(image, axis), _stacks(twin, axis), strict=True)
@@ -109,15 +109,6 @@ def _stacks(image: Image, axis: int | None) -> Iterator[NDArray[Any]]:
     for group in groups(image):
         for pages in group.along(axis).pages.tolist():
             yield np.stack([image.page(number)[..., group.samples] for number in pages])
-
-
-def _with_noise(image: Image, sigma: float) -> Image:
-    """In a clean stack the finest texture would pass for noise that its planes share."""
-
-    def load(number: int) -> NDArray[np.float64]:
-        return image.page(number) + np.random.default_rng(number).normal(0, sigma, image.page_shape)
-
-    return Image(Stream(image.pixels.shape, np.dtype(float), load), image.axes, bands=image.bands)
 
 
 def _digest(plane: NDArray[Any]) -> int:

@@ -100,7 +100,9 @@ def of_dictionaries(name: str, description: str, settings: dict[int, Settings]) 
     def run(task: Task) -> NDArray[Any]:
         chosen = settings.get(task.noisy.shape[3]) or settings[1]
         planes = task.planes if chosen.planes == "auto" else chosen.planes
-        chosen = replace(chosen, sigma=None if task.blind else task.sigma, planes=planes)
+        chosen = replace(
+            chosen, advise=False, sigma=None if task.blind else task.sigma, planes=planes
+        )
         image = Image(task.noisy, "ZYXS")
         return memory.denoise_image(image, schedule(image, chosen), threads=1).pixels
 
