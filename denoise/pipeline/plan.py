@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from blotless.blas import single_threaded_blas
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine
-from denoise.noise.defects import GLARING, OUTLYING
+from denoise.noise.defects import GLARING, OUTLYING, outliers
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, sample_windows, value_range
@@ -25,6 +25,7 @@ from denoise.pipeline.stripes import Stripes
 from denoise.pipeline.values import Encoding
 
 MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
+COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the dots of a print.
 
 
 @dataclass(frozen=True)
@@ -154,9 +155,7 @@ def _plan_for(noise: NoiseModel, windows: list[Window], settings: Settings) -> P
     engine = settings.engine_for(dictionary, channels, contrast, correlated=len(levels) > 1)
     if len(levels) > 1:
         levels *= engine.on_scales
-    # Noise that is given as Gaussian has no outliers. Then only what is far out of range is one.
-    trusted = settings.sigma is not None and not settings.hot_pixels
-    outlying = max(2 * contrast, GLARING) if trusted else OUTLYING
+    outlying = _outlying(stabiliser, windows[0], contrast, settings)
     return Plan(
         noise,
         stabiliser,
@@ -169,3 +168,13 @@ def _plan_for(noise: NoiseModel, windows: list[Window], settings: Settings) -> P
         is_estimated=settings.sigma is None,
         hot_pixels=settings.hot_pixels,
     )
+
+
+def _outlying(stabiliser: Stabiliser, window: Window, contrast: float, settings: Settings) -> float:
+    """Return how many deviations beyond its neighbours a pixel is kept from the engine."""
+    if settings.hot_pixels:
+        return OUTLYING
+    if settings.sigma is not None:  # Gaussian noise has no outliers; only a stuck pixel is one.
+        return max(2 * contrast, GLARING)
+    slight = outliers(stabiliser.forward(window).astype(np.float32))
+    return GLARING if slight.mean() > COMMON else OUTLYING

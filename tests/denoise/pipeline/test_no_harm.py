@@ -94,6 +94,13 @@ def test_stripes_get_a_note_and_go_when_they_are_named(through, lines):
     assert np.std(removed.pixels - CELLS) < 0.65 * np.std(kept.pixels - CELLS)
 
 
+def test_the_dots_of_a_print_are_no_outliers(gain, monkeypatch):
+    monkeypatch.setattr("denoise.pipeline.plan.estimate_from", lambda windows: white(windows, 10))
+    clean = np.where(specks((128, 128), 0.02), 120, 200.0)
+    noisy = with_noise(clean, 10)
+    assert gain(clean, noisy, denoise.apply(noisy)) > 3
+
+
 def test_an_ordinary_picture_gets_no_note(through):
     assert not through(with_noise(CAT.clip(40, 215), 10, "u1")).notes
 
