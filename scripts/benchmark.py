@@ -21,6 +21,7 @@ SECTIONS = [
     "stacks",
     "speed",
     "limits",
+    "release",
     "scaling",
     "memory",
     "learning",

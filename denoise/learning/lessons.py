@@ -25,7 +25,9 @@ Kind = Literal["clean", "noisy", "twins"]
 LEAST_SIDE = 24  # Smaller pieces teach passes nothing.
 LEAST_DEPTH = 4  # Nor is a thinner stack worth passes of its own.
 N_PROBED = 9  # Pieces on which the noise is estimated, to tell whether the images are noisy.
-NOISY = 0.1  # The noise's deviation over the picture's, from which an image is noisy.
+# The noise's deviation over the picture's, from which an image is noisy. Fine texture can pass for
+# white noise, but seldom for correlated.
+NOISY = {False: 0.1, True: 0.05}
 MOST_NOISY_PIXELS = 2**22  # More noisy pieces are not used, since each needs a plan.
 HELD_OUT = 1 / 7
 BOXES = {False: (1, 160), True: (12, 96)}  # Planes and side of an example, flat or from a stack.
@@ -154,12 +156,14 @@ def _is_usable(piece: Piece, planned: Plan) -> bool:
 
 
 def _look_noisy(pieces: Sequence[Piece]) -> bool:
-    shares = [
-        survey(list(pixels)).noise.sigma / pixels.std()
-        for pixels, _ in _some(pieces, N_PROBED)
-        if min(pixels.shape[1:3]) >= LEAST_SIDE and pixels.std()
-    ]
-    return bool(shares) and bool(np.median(shares) > NOISY)
+    votes = []
+    for pixels, _ in _some(pieces, N_PROBED):
+        if min(pixels.shape[1:3]) >= LEAST_SIDE:
+            noise = survey(list(pixels)).noise
+            votes.append(
+                noise.sigma > NOISY[len(noise.levels) > 1] * pixels.std(axis=(1, 2)).mean()
+            )
+    return 2 * sum(votes) > len(votes)
 
 
 def _some(pieces: Sequence[Piece], count: int) -> list[Piece]:
