@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
 from denoise.engines.tuned import Situation
@@ -25,9 +26,9 @@ Kind = Literal["clean", "noisy", "twins"]
 LEAST_SIDE = 24  # Smaller pieces teach passes nothing.
 LEAST_DEPTH = 4  # Nor is a thinner stack worth passes of its own.
 N_PROBED = 9  # Pieces on which the noise is estimated, to tell whether the images are noisy.
-# The noise's deviation over the picture's, from which an image is noisy. Fine texture can pass for
-# white noise, but seldom for correlated.
-NOISY = {False: 0.1, True: 0.05}
+# An image is noisy from this deviation on the 0–255 scale, or from this share of its own. Averages
+# of many shots, and scanned photographs, have up to 2.
+NOISY_SIGMA, NOISY_SHARE = 3, 0.2
 MOST_NOISY_PIXELS = 2**22  # More noisy pieces are not used, since each needs a plan.
 HELD_OUT = 1 / 7
 BOXES = {False: (1, 160), True: (12, 96)}  # Planes and side of an example, flat or from a stack.
@@ -156,14 +157,18 @@ def _is_usable(piece: Piece, planned: Plan) -> bool:
 
 
 def _look_noisy(pieces: Sequence[Piece]) -> bool:
-    votes = []
-    for pixels, _ in _some(pieces, N_PROBED):
-        if min(pixels.shape[1:3]) >= LEAST_SIDE:
-            noise = survey(list(pixels)).noise
-            votes.append(
-                noise.sigma > NOISY[len(noise.levels) > 1] * pixels.std(axis=(1, 2)).mean()
-            )
+    votes = [
+        _finest_noise(pixels) > min(NOISY_SIGMA, NOISY_SHARE * pixels.std(axis=(1, 2)).mean())
+        for pixels, _ in _some(pieces, N_PROBED)
+        if min(pixels.shape[1:3]) >= LEAST_SIDE
+    ]
     return 2 * sum(votes) > len(votes)
+
+
+def _finest_noise(pixels: Array) -> float:
+    """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
+    details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
+    return min(survey(list(pixels)).noise.sigma, float(np.sqrt(np.mean(details**2))))
 
 
 def _some(pieces: Sequence[Piece], count: int) -> list[Piece]:

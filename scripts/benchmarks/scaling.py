@@ -5,9 +5,10 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import tifffile
 
-from benchmarks.common import camera_mosaic, data_folder, table
+from benchmarks.common import camera_mosaic, data_folder, load, table, with_noise
 from benchmarks.process import DENOISE, seconds
 
 
@@ -26,12 +27,17 @@ def measure() -> list[str]:
             options = ["--threads", threads, "-o", f"{scratch}/out/", "--overwrite"]
             return seconds(*DENOISE, "apply", path, *options, repeats=repeats)
 
+        thin, thick = Path(scratch, "thin.tif"), Path(scratch, "thick.tif")
+        film = with_noise([np.repeat([load("set12")[0][:128, :128]], 400, axis=0)], 20)[0]
+        tifffile.imwrite(thin, film[:40])
+        tifffile.imwrite(thick, film)
         one_face = apply(face, 2, repeats=5)
         imports = seconds(sys.executable, "-c", "import numba, scipy.linalg", repeats=5)
         pairs = {
             "6 MP of 16-bit RGB: one thread, two threads": (apply(medium, 1), apply(medium, 2)),
             "400 ORL faces: one thread, two threads": (apply(faces, 1), apply(faces, 2)),
             "Two threads: 24 MP, 2.4 MP": (apply(large, 2), apply(small, 2)),
+            "Two threads: 400 planes together, 40 planes": (apply(thick, 2), apply(thin, 2)),
             "One ORL face, `import numba, scipy.linalg`": (one_face, imports),
         }
     rows = [[name, first, second, first / second] for name, (first, second) in pairs.items()]

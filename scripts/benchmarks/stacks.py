@@ -8,6 +8,7 @@ import tifffile
 import denoise
 from benchmarks.common import data_folder, load, psnr, table, with_noise
 from benchmarks.remembered import remembered
+from denoise.report.peers import volume_matching
 
 SIGMAS = (10, 20, 40)
 
@@ -26,11 +27,7 @@ def _ours(stack: np.ndarray, **options: object) -> np.ndarray:
 
 
 def bm4d(noisy: np.ndarray, sigma: float) -> np.ndarray:
-    import bm4d
-
-    profile = bm4d.BM4DProfile()
-    profile.num_threads = 1
-    return 255 * bm4d.bm4d(noisy / 255, sigma / 255, profile)
+    return volume_matching(noisy[..., None], sigma)[..., 0]
 
 
 def _white_noise() -> list[str]:
