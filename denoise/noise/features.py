@@ -129,8 +129,9 @@ def _shapes(blocks: Array) -> Array:
 
 def _clipped(windows: list[Window]) -> list[float]:
     """Return the shares of the values that equal the lowest and the highest."""
-    values = np.concatenate([window[::3, ::3].ravel() for window in windows])
-    values = values[np.isfinite(values)]
+    values = cut_blocks(windows, SIZE, MOST_BLOCKS // 4)  # Without borders and masks.
+    if not values.size:
+        return [0.0, 0.0]
     return [float(np.mean(values == end)) ** 0.5 for end in (values.min(), values.max())]
 
 

@@ -21,7 +21,7 @@ class NoiseModel:
         What undoing the stabilisation must add at each brightness to keep the mean.
     levels : ndarray of shape (scales, channels)
         The noise to remove, as a multiple of `deviation`, at full size, half size and so on, in
-        luminance and then chroma. White noise has one row of ones.
+        luminance and then chroma. White noise has one row: ones, or more if its tails are heavy.
     """
 
     sigma: float

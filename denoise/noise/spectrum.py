@@ -24,6 +24,7 @@ from denoise.noise.blocks import (
 )
 from denoise.noise.features import TINY, measure
 from denoise.noise.samples import Window
+from denoise.noise.tails import tail_factor
 
 WEIGHTS = Path(__file__).with_name("spectrum.npz")
 # Bands of frequency, where 1 is the highest along an axis. COARSE, MIDDLE and FINE are octaves.
@@ -44,6 +45,7 @@ LEVELS = np.array(
 )
 SHOWN_BY = [(2, 1), (1, 1), (0, 1), (0, 2), (0, 3)]  # Each band's scale and band in the features.
 MOST = 1.6  # JPEG empties flat blocks, and leaves up to this much more noise in the others.
+MOST_WHITE = 1.12  # The logarithm of speckle has up to this much more than its curve says.
 SLACK = 1.3  # Heavy tails make small steps this much smaller than a Gaussian's.
 SEEN = 0.6  # Of the flat blocks' deviation. From there on the noise is over a third of their power.
 STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
@@ -62,7 +64,10 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
             bands *= _room_in_steps(windows, bands)
     deviations = np.sqrt(SHARES @ bands**2)
     levels = deviations[None] if _is_white(bands).all() else LEVELS @ bands
-    return levels, float(np.sqrt(np.mean(deviations**2)))
+    total = float(np.sqrt(np.mean(deviations**2)))
+    if len(levels) == 1 and steepness == 1 and total:
+        levels = levels * tail_factor(windows, total)
+    return levels, total
 
 
 def network(layers: list[tuple[Any, Any]], features: Any) -> Any:
@@ -94,7 +99,9 @@ def _bounded(bands: Array, spectra: Array, steepness: float) -> Array:
     # Under a steep curve the flatter half lies in the dark, and says little.
     bands = np.minimum(bands, MOST * (nearly_all if steepness > STEEP else half) + TINY)
     if _is_white(bands)[0]:
-        return bands
+        # A steep curve has itself measured white noise, as 1.
+        finest = np.sqrt(np.mean(bands[FINEST] ** 2))
+        return bands * min(MOST_WHITE / finest, 1) if steepness > STEEP else bands
     # Blotches that texture hides everywhere are a guess, and there is little to gain from them.
     seen = np.max(bands[[MIDDLE, FINE], 0] / (flat[[MIDDLE, FINE], 0] + TINY))
     return bands * min(seen / SEEN, 1)

@@ -111,9 +111,12 @@ def _evenness(removed: Array, before: Array) -> float:
 
 def _periodic_share(removed: Array) -> float:
     """Return the share of the removed energy that lies in narrow peaks of its spectrum."""
+    from scipy.ndimage import median_filter
+
     taper = np.outer(np.hanning(removed.shape[1]), np.hanning(removed.shape[2]))
     power = abs(np.fft.fft2(removed * taper)) ** 2
     slow = [abs(np.fft.fftfreq(length)) < SLOW for length in removed.shape[1:]]
-    power = _cells(np.where(np.outer(*slow), 0, power))
-    peaks = power > PEAK * np.median(power, axis=1, keepdims=True)
+    # A sliding median follows the cliff in the spectrum of enlarged noise, where cells would not.
+    peaks = power > PEAK * median_filter(power, (1, CELL - 1, CELL - 1), mode="wrap")
+    power = np.where(np.outer(*slow), 0, power)
     return float(power[peaks].sum() / power.sum()) if power.any() else 0.0
