@@ -15,6 +15,7 @@ RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
 # Deviations beyond the neighbours. Gaussian noise gets this far at about one pixel in a million.
 OUTLYING = 4.5
 GLARING = 10.0  # Heavy-tailed noise seldom gets this far.
+NOTEWORTHY = 30.0  # Specks of dust and glints in a clean photograph seldom get this far.
 UNMISTAKABLE = 12  # Times the range of its neighbours. No lens draws so sharp a point.
 PIECES = 8  # A line is cut into so many. An offset is the same in all of them; a picture is not.
 STRETCH = 15  # Pixels over which flatness is judged; enough to tell it from chance.
@@ -41,9 +42,9 @@ def outliers(
         return (pixels > high + room) | (pixels < low - room)
 
 
-def unmistakable(pixels: Array) -> NDArray[np.bool_]:
+def unmistakable(pixels: Array, limit: float = GLARING) -> NDArray[np.bool_]:
     """Mark the outliers that neither speckle nor a sharp highlight gives, in units of noise."""
-    return outliers(pixels.astype(np.float32), 1, GLARING, UNMISTAKABLE)
+    return outliers(pixels.astype(np.float32), 1, limit, UNMISTAKABLE)
 
 
 def mended(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArray[Float]:
@@ -60,7 +61,7 @@ def mended(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArray[Float]:
 
 def hot_share(stabilised: list[Window]) -> float:
     """Return the share of unmistakable outliers in windows whose noise has a deviation of 1."""
-    return float(np.mean([unmistakable(window).mean() for window in stabilised]))
+    return float(np.mean([unmistakable(window, NOTEWORTHY).mean() for window in stabilised]))
 
 
 def find_stripes(windows: list[Window]) -> Lines | None:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import Window, finite_values
+from denoise.noise.samples import NO_DATA, Window, finite_values
 from denoise.noise.stabilise import Stabiliser
 
 EMPTY = 0.2  # The share of pixels without a photon, at a mean of 1.6.
 STRAYS = 0.1  # Of the lit pixels, which may be stuck at any value.
+DEAD = 0.005  # Of all pixels, which may lie below those without a photon.
 FEWEST = 50  # Photons that it takes to tell them from a few dots.
 AGREEMENT = 1.3  # The factor within which the variance must equal the mean.
 # Added to a count before its square root is taken. It is less than Anscombe's 3/8, which would
 # assume four times the true deviation at 0.025 photons, yet a lone photon is no outlier.
 OFFSET = 0.15
 N_KNOTS = 64
-DIM = 6  # Photons in a cell. Given their number, its expected variance is exactly that.
+STUCK = 10  # Times the expected square. No cell counts for more.
 MANY = 60  # Photons beyond which the square root's bias is a constant quarter of one.
 
 
@@ -23,12 +24,12 @@ def photon_model(windows: list[Window]) -> NoiseModel | None:
     values = finite_values(windows)
     dark = np.quantile(values, EMPTY, method="lower")
     lit = values[values > dark] - dark
-    if not lit.size or np.mean(values < dark) > STRAYS * lit.size / values.size:
+    if not lit.size or np.mean(values < dark) > DEAD:
         return None
     photon = np.quantile(lit, STRAYS, method="lower")
     if np.mean(abs(lit / photon - np.rint(lit / photon)) > 0.01) > STRAYS:
         return None
-    counts = [(window - dark) / photon for window in windows]
+    counts = [(np.where(abs(w) < NO_DATA, w, np.nan) - dark) / photon for w in windows]
     if not all(_is_poisson([c[..., k] for c in counts]) for k in range(windows[0].shape[2])):
         return None
 
@@ -42,20 +43,19 @@ def photon_model(windows: list[Window]) -> NoiseModel | None:
 
 def _is_poisson(planes: list[Window]) -> bool:
     """Whether the variance within 2 × 2 cells equals their mean, as that of counts does."""
-    means, variances = [], []
+    parts = []
     for plane in planes:
         a, b, c, d = plane[:-1:2, :-1:2], plane[:-1:2, 1::2], plane[1::2, :-1:2], plane[1::2, 1::2]
         total = a + b + c + d
-        dim = (total >= 0) & (total <= DIM)  # Not stuck pixels, bright detail or gaps.
-        means.append(total[dim].sum())
-        variances.append(
-            [(x[dim] ** 2).sum() for x in (a - b - c + d, a + b - c - d, a - b + c - d)]
-        )
-    photons = np.sum(means)
-    if photons < FEWEST:
+        lit = total > 0
+        # Given a cell's total, each of these squared differences is expected to equal it.
+        differences = a - b - c + d, a + b - c - d, a - b + c - d
+        parts.append([difference[lit] ** 2 / total[lit] for difference in differences])
+    ratios = np.minimum(np.hstack(parts), STUCK)
+    if ratios.shape[1] < FEWEST:
         return False
-    ratios = np.sum(variances, axis=0) / photons
-    return bool(ratios.min() > 1 / AGREEMENT and ratios[0] < AGREEMENT)
+    diagonal, *along_axes = ratios.mean(axis=1)  # Detail adds least to the first.
+    return bool(diagonal < AGREEMENT and min(diagonal, *along_axes) > 1 / AGREEMENT)
 
 
 def _bias(noise: NoiseModel) -> Window:

@@ -32,7 +32,7 @@ def test_hot_and_dead_pixels_are_found_but_not_stars_or_noise():
     sky = noisy(500 * np.exp(-(y**2 + x**2) / 2), 1)
     assert not defects.outliers(sky).any()
     assert defects.hot_share([sky]) == 0
-    sky[2, 2:4], sky[0, 0], sky[41, 60] = 30, 1e4, -30
+    sky[2, 2:4], sky[0, 0], sky[41, 60] = 30, 1e4, -50
     assert np.argwhere(defects.outliers(sky))[:, :2].tolist() == [[0, 0], [2, 2], [2, 3], [41, 60]]
     assert defects.hot_share([sky]) == 2 / 200**2  # The pair might be a highlight.
 

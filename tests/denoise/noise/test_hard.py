@@ -85,6 +85,13 @@ def test_the_inverse_for_counts_is_unbiased(rng, mean):
     assert found == pytest.approx(counts.mean(), rel=0.01)
 
 
+def test_a_detector_with_gain_is_not_taken_to_count_single_steps(rng):
+    counts = rng.poisson(8 * CAMERA**4)
+    noisy = np.rint(rng.normal(20 * counts, 0.8 + 6 * counts**0.5)).clip(0)
+    model = denoise.estimate_noise(noisy)
+    assert np.interp(40, model.brightness, model.deviation) == pytest.approx(20 * 2**0.5, rel=0.25)
+
+
 def test_a_drawing_is_not_taken_for_counts():
     assert denoise.estimate_noise(np.uint8((Y % 16 < 2) | (X % 16 < 2))).sigma < 0.02
 
