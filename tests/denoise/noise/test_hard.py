@@ -1,8 +1,11 @@
 """Pictures that mislead an estimate. Each is made here, so its truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter, median_filter, zoom
+from scipy.special import polygamma
 from skimage import data as pictures
 
 import denoise
@@ -53,14 +56,16 @@ def test_nothing_is_invented_in_an_empty_sky_with_heavy_tails(rng):
     assert np.std(result - gaussian_filter(result, 4)) < 0.03 * noisy.std()
 
 
-@pytest.mark.parametrize(("looks", "least"), [(1, 12), (4, 10)])
-def test_speckle_is_found_in_proportion_to_brightness(rng, looks, least):
+@pytest.mark.parametrize("looks", [1, 4])
+def test_speckle_is_found_in_proportion_to_brightness(rng, looks):
     clean = 0.004 + 0.3 * CAMERA**3
     noisy = clean * rng.gamma(looks, 1 / looks, clean.shape)
     model, result = denoise.estimate_noise(noisy), denoised(noisy)
     dim, bright = np.interp([0.015, 0.15], model.brightness, model.deviation)
     assert bright / dim == pytest.approx(10, rel=0.25)
-    assert gain(clean, noisy, result) > least
+    logarithm = denoised(np.log(noisy), sigma=polygamma(1, looks) ** 0.5)
+    told = looks * np.exp(logarithm - polygamma(0, looks))
+    assert gain(clean, noisy, result) > gain(clean, noisy, told) - 1
     assert result.mean() == pytest.approx(noisy.mean(), rel=0.02)
 
 
@@ -128,7 +133,8 @@ def test_noise_that_was_enlarged_is_removed(rng):
 def test_strong_camera_noise_on_fabric_is_removed(rng):
     y, x = (axis + 30 * gaussian_filter(rng.normal(size=Y.shape), 8) for axis in (Y, X))
     weave = (1 + 0.5 * np.cos(0.8 * x) * np.cos(0.6 * y))[..., None] * [0.3, 0.18, 0.2]
-    clean, noisy = Camera.random(rng).shoot(np.float32(weave), 0.06, rng)
+    camera = replace(Camera.random(rng), smoothing=(0, 0), sharpening=0, quality=None)  # From raw.
+    clean, noisy = camera.shoot(np.float32(weave), 0.06, rng)
     assert gain(clean, noisy, denoised(noisy)) > 3
 
 
