@@ -17,7 +17,7 @@ Tile = NDArray[np.float32]
 BLEND = 30 / 255
 TUNED_STRIDE = 2  # Between patches, in training and by default.
 FAST_OMP_STRIDE = 3
-OMP_ON_SCALES = 0.7  # OMP drops as much energy as the noise has; a scale has only part.
+OMP_ON_SCALES = 0.65  # OMP drops as much energy as the noise has; a scale has only part.
 
 
 @dataclass(frozen=True)

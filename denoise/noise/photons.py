@@ -15,7 +15,7 @@ AGREEMENT = 1.3  # The factor within which the variance must equal the mean.
 # assume four times the true deviation at 0.025 photons, yet a lone photon is no outlier.
 OFFSET = 0.15
 N_KNOTS = 64
-STUCK = 10  # Times the expected square. No cell counts for more.
+STUCK = 6  # Times the expected square. No cell counts for more.
 MANY = 60  # Photons beyond which the square root's bias is a constant quarter of one.
 
 

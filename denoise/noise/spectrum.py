@@ -45,7 +45,7 @@ LEVELS = np.array(
 )
 SHOWN_BY = [(2, 1), (1, 1), (0, 1), (0, 2), (0, 3)]  # Each band's scale and band in the features.
 MOST = 1.6  # JPEG empties flat blocks, and leaves up to this much more noise in the others.
-MOST_WHITE = 1.12  # The logarithm of speckle has up to this much more than its curve says.
+MOST_WHITE = 1.12  # The curve reads the flattest blocks, which rare photons leave a little calm.
 SLACK = 1.3  # Heavy tails make small steps this much smaller than a Gaussian's.
 SEEN = 0.6  # Of the flat blocks' deviation. From there on the noise is over a third of their power.
 STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
@@ -99,9 +99,10 @@ def _bounded(bands: Array, spectra: Array, steepness: float) -> Array:
     # Under a steep curve the flatter half lies in the dark, and says little.
     bands = np.minimum(bands, MOST * (nearly_all if steepness > STEEP else half) + TINY)
     if _is_white(bands)[0]:
-        # A steep curve has itself measured white noise, as 1.
-        finest = np.sqrt(np.mean(bands[FINEST] ** 2))
-        return bands * min(MOST_WHITE / finest, 1) if steepness > STEEP else bands
+        # A steep curve has itself measured white noise, as 1. More needs the flat blocks' backing.
+        finest, floor = (np.sqrt(np.mean(each[FINEST] ** 2)) for each in (bands, flat))
+        most = max(MOST_WHITE, MOST * floor)
+        return bands * min(most / finest, 1) if steepness > STEEP else bands
     # Blotches that texture hides everywhere are a guess, and there is little to gain from them.
     seen = np.max(bands[[MIDDLE, FINE], 0] / (flat[[MIDDLE, FINE], 0] + TINY))
     return bands * min(seen / SEEN, 1)
