@@ -165,7 +165,7 @@ def _look_noisy(pieces: Sequence[Piece]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def _finest_noise(pixels: Array) -> float:
+def _finest_noise(pixels: Plane) -> float:
     """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
     details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
     return min(survey(list(pixels)).noise.sigma, float(np.sqrt(np.mean(details**2))))
