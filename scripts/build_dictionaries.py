@@ -67,9 +67,9 @@ class Build:
         """Train for the smaller scales first, since the full size is given their result."""
         taken = shots.take(self._scaled(shots.N_SHOTS), self.load(3))
         for name, n_passes, steps in (
-            ("coarse", 4, 1500),
-            ("coarse", 4, 3500),
-            ("camera", 6, 12_000),
+            ("coarse", 4, 1200),
+            ("coarse", 4, 2600),
+            ("camera", 6, 6500),
         ):
             chains = read_chains(self.load(3))
             again = name in chains and not self.afresh

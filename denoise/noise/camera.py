@@ -52,8 +52,8 @@ class Camera:
             row_noise=rng.choice([0, 0.1 * rng.random()]),
             demosaicing=rng.choice(["bilinear", "gradient", "edges"], p=[0.08, 0.6, 0.32]),
             contrast=rng.random() if finishes or rng.random() < 0.3 else 0,
-            smoothing=(rng.uniform(0.3, 1.1), rng.uniform(0.5, 4)) if finishes else (0, 0),
-            sharpening=rng.uniform(0, 1.2) if finishes else 0,
+            smoothing=(rng.uniform(0.5, 1.5), rng.uniform(0.5, 4)) if finishes else (0, 0),
+            sharpening=rng.uniform(0, 1) if finishes else 0,
             quality=int(rng.integers(90, 100)) if finishes and rng.random() < 0.8 else None,
         )
 

@@ -1,6 +1,7 @@
 """Examples for the camera passes: simulated shots, taken through the pipeline as real ones are."""
 
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from denoise.pipeline.plan import plan
 from denoise.pipeline.scales import halve
 from denoise.pipeline.settings import Settings
 
-N_SHOTS, SIDE = 900, 256
+N_SHOTS, SIDE = 700, 256
 OTHER_SHARE = 0.05  # Of blurred white noise, since all correlated noise takes these passes.
 SIGMAS = (1.5, 45)  # On the 0-255 scale.
 
@@ -40,6 +41,21 @@ def scene(rng: np.random.Generator) -> np.ndarray:
     return (0.02 + 0.96 * picture * rng.choice([1, rng.uniform(0.25, 1)])).astype(np.float32)
 
 
+def expected(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """Return the mean of many shots, which a tone curve and clipping move away from `clean`.
+
+    Passes cannot see brightness, so they would learn that shift badly. It is a function of the
+    colour, here a cubic.
+    """
+    colours = clean.reshape(-1, 3).astype(float)
+    colours = (colours - colours.mean(axis=0)) / (colours.std(axis=0) + 1)
+    factors = [np.ones(len(colours)), *colours.T]
+    terms = np.array([a * b * c for a, b, c in combinations_with_replacement(factors, 3)])
+    moments = terms @ terms.T + 1e-3 * len(colours) * np.eye(len(terms))
+    weights = np.linalg.solve(moments, terms @ (noisy - clean).reshape(-1, 3))
+    return clean + (terms.T @ weights).reshape(clean.shape).astype(np.float32)
+
+
 def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
     """Shoot with so many cameras, and keep the shots whose noise is found to be correlated."""
     rng, shots = np.random.default_rng(seed), []
@@ -51,11 +67,11 @@ def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
         if rng.random() < OTHER_SHARE:
             noisy = add_noise(clean, rng.uniform(5, 40) / 255, "correlated", rng).clip(0, 1)
         noisy = np.rint(255 * noisy)
-        planned = plan([noisy.astype(np.uint8)], Settings(dictionary))
+        planned = plan([noisy.astype(np.uint8)], Settings(dictionary, advise=False))
         if planned.grid.pitch == 1 and len(planned.levels) > 1 and planned.levels.shape[1] == 3:
             way = Way(planned.stabiliser, planned.levels, planned.denoiser)
-            pair = way.stabilised(noisy[None]), way.stabilised_truth(255 * clean[None])
-            shots.append(Shot(*pair, planned.levels))
+            noisy, clean = way.stabilised(noisy[None]), way.stabilised(255 * clean[None])
+            shots.append(Shot(noisy, expected(noisy, clean), planned.levels))
     return shots
 
 
