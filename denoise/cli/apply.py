@@ -148,10 +148,10 @@ def apply(
             stride,
             adapt,
             fast,
-            planes,
-            hot_pixels,
-            stripes,
-            dtype,
+            planes=planes,
+            hot_pixels=hot_pixels,
+            stripes=stripes,
+            dtype=dtype,
         )
         options = Options(settings, overwrite, max_pixels, bool(report), check_axes(axes), nodata)
         jobs = make_jobs(sources, output)

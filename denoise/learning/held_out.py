@@ -18,6 +18,7 @@ PIXELS = 2**19  # Enough for a steady score, in a second.
 # Without a truth, the score rests on the estimate of the noise. So the passes must gain this much,
 # and still gain if the noise's variance is off by these factors.
 LEAST_ESTIMATED_GAIN, DOUBTS = 0.1, (0.85, 1.15)
+LEAST_ERROR = 0.01  # Of the noise's variance. The estimate can tell no less.
 
 
 class Verdict(NamedTuple):
@@ -64,8 +65,8 @@ def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float)
         noise += float(np.mean(fresh**2))
     gains = [-np.diff(distance + 2 * doubt * leaked)[0] for doubt in DOUBTS]
     # The best denoiser errs by just what leaks, so less than that is the fault of the estimate.
-    error = max(distance[1] - noise + 2 * leaked[1], leaked[1])
-    errors = np.array([error + np.mean(gains), error]) / len(made)
+    error = max(distance[1] - noise + 2 * leaked[1], leaked[1], LEAST_ERROR * noise)
+    errors = np.array([max(error + np.mean(gains), error / 10), error]) / len(made)
     before, after = map(float, _decibels(errors, unit * np.hypot(1, ADDED)))
     return Verdict(before, after, bool(after - before > LEAST_ESTIMATED_GAIN and min(gains) > 0))
 

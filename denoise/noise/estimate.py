@@ -15,6 +15,7 @@ from denoise.noise.photons import photon_model
 from denoise.noise.samples import Window, finite_values, sample_windows
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
+from denoise.noise.tones import tone_shift
 
 
 def estimate(planes: Sequence[Any]) -> NoiseModel:
@@ -36,9 +37,12 @@ def estimate_from(windows: list[Window]) -> NoiseModel:
     deviation = shape.deviation * total
     sigma = float(np.interp(finite_values(windows), shape.brightness, deviation).mean())
     model = NoiseModel(sigma, shape.brightness, deviation, shape.bias, levels / total)
-    if len(deviation) == 1:
-        return model
-    return replace(model, bias=inverse_bias([window / total for window in stabilised], model))
+    bias = model.bias
+    if len(deviation) > 1:
+        bias = inverse_bias([window / total for window in stabilised], model)
+    if len(levels) > 1 and levels.shape[1] == 3:  # A colour camera's.
+        bias = bias + tone_shift(windows, model)
+    return replace(model, bias=bias)
 
 
 def stabilise(windows: list[Window]) -> tuple[NoiseModel, list[Window]]:

@@ -30,9 +30,6 @@ QUIET = 0.4  # The quantile of the cells' energies that stands for the noise's.
 EVEN, PERIODIC = 0.6, 0.35
 DRIFT = 0.02  # Of the mean brightness.
 CHANCE = 0.08  # Deviations by which the mean of a crop may move anyway, through its edges.
-# A tone curve makes a noisy shot darker than its scene, by up to so many deviations. The passes
-# for cameras undo a part of that.
-TONE_CURVE = 0.25
 
 
 def checked(plan: "Plan", trial: "Plan", windows: list[Window], rounds: bool) -> "Plan":
@@ -47,15 +44,14 @@ def checked(plan: "Plan", trial: "Plan", windows: list[Window], rounds: bool) ->
     before, after = (np.stack(each) for each in zip(*tried, strict=True))
     removed = np.nan_to_num(plan.stabiliser.forward(before) - plan.stabiliser.forward(after))
     removed = removed.mean(axis=-1)
-    allowed = DRIFT * np.mean(abs(finite_values(windows)))
+    allowed = DRIFT * max(np.mean(abs(finite_values(windows))), np.nanmean(abs(before)))
 
-    leeway = TONE_CURVE if plan.levels.shape[1] == 3 and len(plan.levels) > 1 else CHANCE
     faults = {}
     if (evenness := _evenness(removed, before)) < EVEN / 2:
         faults["what was removed lay on the picture's detail"] = evenness / EVEN
     if (periodic := _periodic_share(removed)) > PERIODIC / 2:
         faults["what was removed was a regular pattern"] = max(1 - periodic / PERIODIC, 0)
-    if (drift := abs(np.nanmean(after - before))) > max(allowed, leeway * plan.noise.sigma):
+    if (drift := abs(np.nanmean(after - before))) > max(allowed, CHANCE * plan.noise.sigma):
         faults["the brightness moved"] = allowed / 2 / drift
     if rounds and abs(np.nanmean(np.rint(after) - after)) > allowed:
         faults["rounding moved the brightness"] = 0.0

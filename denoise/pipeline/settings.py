@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -31,6 +31,7 @@ class Settings:
     stride: int | None = None
     adapt: bool = False
     fast: bool = False
+    _: KW_ONLY
     planes: str = "auto"
     hot_pixels: bool = False
     stripes: Any = None
