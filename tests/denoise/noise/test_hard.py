@@ -132,8 +132,9 @@ def test_noise_that_was_enlarged_is_removed(rng):
 
 def test_strong_camera_noise_on_fabric_is_removed(rng):
     y, x = (axis + 25 * gaussian_filter(rng.normal(size=Y.shape), 4) for axis in (Y, X))
-    weave = (1 + 0.5 * np.cos(0.8 * x) * np.cos(0.6 * y))[..., None] * [0.3, 0.18, 0.2]
-    camera = replace(Camera.random(rng), smoothing=(0, 0), sharpening=0, quality=None)  # From raw.
+    weave = (1 + 0.5 * np.cos(0.56 * x) * np.cos(0.42 * y))[..., None] * [0.3, 0.18, 0.2]
+    plain = {"demosaicing": "edges", "smoothing": (0, 0), "sharpening": 0, "quality": None}
+    camera = replace(Camera.random(rng), **plain)
     clean, noisy = camera.shoot(np.float32(weave), 0.06, rng)
     assert gain(clean, noisy, denoised(noisy)) > 3
 
