@@ -8,7 +8,7 @@ import numpy as np
 from denoise.errors import DenoiseError
 from denoise.io import Image, read
 from denoise.io.sources import find
-from denoise.pipeline.blocks import planes_of
+from denoise.pipeline.blocks import groups
 
 
 class Twins:
@@ -46,4 +46,6 @@ def _stem(name: str) -> PurePosixPath:
 
 
 def _shapes(image: Image) -> list[tuple[int, ...]]:
-    return [plane.shape for group in planes_of(image) for plane in group]
+    """Return the shape of each plane of each group."""
+    page = np.broadcast_to(0, image.page_shape)
+    return [page[..., group.samples].shape for group in groups(image) for _ in group.pages.flat]

@@ -5,10 +5,9 @@ way of running gives the same bytes.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,25 +125,6 @@ def depth_cuts(depth: int) -> list[int]:
     """Where the slabs of a stack begin and end. They are about equally deep."""
     count = math.ceil(depth / DEPTH)
     return [depth * k // count for k in range(count + 1)]
-
-
-def planes_of(image: Image) -> list[Sequence[Any]]:
-    """For each group, its (H, W, 1 or 3) planes as the image has them, fetched when indexed."""
-    return [Planes(image, group) for group in groups(image)]
-
-
-@dataclass(frozen=True)
-class Planes(Sequence[Any]):
-    """The planes of one group."""
-
-    image: Image
-    group: Group
-
-    def __len__(self) -> int:
-        return self.group.pages.size
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.image.page(int(self.group.pages.flat[index]))[..., self.group.samples]
 
 
 def _steps(span: slice, side: int) -> list[slice]:
