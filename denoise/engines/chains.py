@@ -15,14 +15,17 @@ from denoise.errors import DenoiseError
 Tuning = dict[str, Array]
 
 FIRST = ("main", "camera", "coarse")  # Chains that start from the noisy image.
-GROUPINGS = ("similar", "similar_volume")  # The arrays that are no chain's.
+# The arrays that are no chain's. Shifts are by whether the noise is correlated.
+GROUPINGS, SHIFTS = ("similar", "similar_volume"), ("shift", "shift_correlated")
 FAST_SHARED = 2  # The fast setting runs this many passes of a chain, and then its shortcut.
 
 
 @lru_cache(maxsize=8)
 def read_chains(dictionary: Dictionary) -> dict[str, Chain]:
     """Read the tuning, and check it, since the kernels check nothing."""
-    tuning = {key: array for key, array in dictionary.tuning.items() if key not in GROUPINGS}
+    tuning = {
+        key: array for key, array in dictionary.tuning.items() if key not in GROUPINGS + SHIFTS
+    }
     try:
         if "bias0" in tuning:
             tuning = _from_format_1(tuning, dictionary.atoms.shape[1:])
@@ -59,6 +62,23 @@ def read_groupings(dictionary: Dictionary) -> dict[str, Grouping]:
             raise _damaged(dictionary)
         groupings[name] = Grouping(int(stride), ridge, doubt, int(reach))
     return groupings
+
+
+def read_shift(dictionary: Dictionary, correlated: bool, n_sizes: int) -> Array | None:
+    """Read the table of `denoise.pipeline.shifts`, if the dictionary has one for such noise."""
+    table = dictionary.tuning.get(SHIFTS[correlated])
+    if table is None:
+        return None
+    fits = table.shape == (dictionary.channels, n_sizes) and table.dtype.kind == "f"
+    if not (fits and np.isfinite(table).all()):
+        raise _damaged(dictionary)
+    return table
+
+
+def named_tuning(dictionary: Dictionary) -> Tuning:
+    """Return the whole tuning, as the present format has it."""
+    others = {key: array for key, array in dictionary.tuning.items() if key in GROUPINGS + SHIFTS}
+    return others | as_tuning(read_chains(dictionary), {})
 
 
 def as_tuning(chains: dict[str, Chain], groupings: dict[str, Grouping]) -> Tuning:

@@ -6,7 +6,7 @@ alone. Each goes the way that `apply` takes, and is computed once, so a step cos
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import cycle
+from itertools import combinations_with_replacement, cycle
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -37,11 +37,6 @@ class Way:
     def stabilised(self, pixels: Array) -> Array:
         return to_opponent(np.nan_to_num(self.stabiliser.forward(pixels)).astype(np.float32))
 
-    def stabilised_truth(self, pixels: Array) -> Array:
-        """Return the values that undoing the stabilisation takes to these."""
-        values = np.interp(pixels, self.stabiliser.means, self.stabiliser.stabilised)
-        return to_opponent(values.astype(np.float32))
-
 
 def run_to_the_end(engine: Engine, levels: Array, noisy: Array, target: Array) -> Example:
     """Denoise stabilised (D, H, W, C) pixels; the example is in the finest scale's units."""
@@ -62,9 +57,23 @@ def from_clean(engine: Engine, clean: Array, sigma: float, rng: np.random.Genera
 
 
 def from_twins(way: Way, noisy: Array, clean: Array) -> Example:
-    return run_to_the_end(
-        way.engine, way.levels, way.stabilised(noisy), way.stabilised_truth(clean)
-    )
+    y = way.stabilised(noisy)
+    return run_to_the_end(way.engine, way.levels, y, expected(y, way.stabilised(clean)))
+
+
+def expected(noisy: Array, clean: Array) -> Array:
+    """Return the mean of many shots, which a tone curve and clipping move away from `clean`.
+
+    Passes cannot see brightness, so they would learn that shift badly. It is a function of the
+    colour, here a cubic.
+    """
+    colours = clean.reshape(-1, clean.shape[-1]).astype(float)
+    colours = (colours - colours.mean(axis=0)) / (colours.std(axis=0) + 1)
+    factors = [np.ones(len(colours)), *colours.T]
+    terms = np.array([a * b * c for a, b, c in combinations_with_replacement(factors, 3)])
+    moments = terms @ terms.T + 1e-3 * len(colours) * np.eye(len(terms))
+    weights = np.linalg.solve(moments, terms @ (noisy - clean).reshape(colours.shape))
+    return clean + (terms.T @ weights).reshape(clean.shape).astype(np.float32)
 
 
 def from_noisy(way: Way, noisy: Array, rng: np.random.Generator) -> list[Example]:

@@ -10,16 +10,18 @@ import numpy as np
 
 from blotless.blas import single_threaded_blas
 from denoise.dictionary import Dictionary
-from denoise.engines.chains import as_tuning, read_chains, read_groupings
+from denoise.engines.chains import SHIFTS, Tuning, as_tuning, named_tuning, read_chains
 from denoise.engines.layout import Patch
 from denoise.engines.passes import Chain
 from denoise.learning.atoms import deep_atoms
 from denoise.learning.crops import Crops
-from denoise.learning.held_out import judge
+from denoise.learning.held_out import Verdict, judge, score_on_twins
 from denoise.learning.lessons import Lesson, lesson_from
 from denoise.learning.start import threshold_passes
 from denoise.learning.training import Example, Schedule, Trainer, train
 from denoise.learning.training_set import Piece
+from denoise.pipeline.shifts import fit_shift
+from denoise.running import memory
 
 Progress = Callable[[int, int], object]  # Is told the steps that are done, and of how many.
 
@@ -37,8 +39,8 @@ def lesson_for(pieces: Sequence[Piece], start: Dictionary | None, noisy: bool | 
     """New passes follow those of `start` or the built-in's, in place of any with their purpose."""
     channels = pieces[0].pixels.shape[3]
     base = start if start and start.is_tuned else Dictionary.builtin(channels)
-    chains = {name: c for name, c in read_chains(base).items() if not name.startswith("finish")}
-    return lesson_from(pieces, replace(base, tuning=as_tuning(chains, read_groupings(base))), noisy)
+    tuning = {k: array for k, array in base.tuning.items() if not k.startswith(("finish", "shift"))}
+    return lesson_from(pieces, replace(base, tuning=tuning), noisy)
 
 
 @single_threaded_blas()
@@ -54,33 +56,51 @@ def finished(
 
     The last entry of the recipe's "finishing" says what was found.
     """
-    name = lesson.situation.finish
-    chains = read_chains(lesson.base) | (read_chains(start) if start.is_tuned else {})
+    source = start if start.is_tuned else lesson.base
+    # A format-1 tuning is named anew, so that chains can be added to it.
+    current = replace(start, tuning=named_tuning(source))
     record: dict[str, Any] = {"from": lesson.describe(), "kind": lesson.kind, "kept": False}
     if start.patch_size <= LARGEST_PATCH and (parts := lesson.split()):
-        steps = steps or min(STEPS, max(1, parts[0].n_pixels // PIXELS_FOR_A_STEP))
+        taught, held_out = parts
+        steps = steps or min(STEPS, max(1, taught.n_pixels // PIXELS_FOR_A_STEP))
         schedule = Schedule(steps, RATES[lesson.kind], seed)
-        chain = _trained(start, chains.get(name), parts[0], schedule, checkpoint, progress)
-        before, after, helps = judge(chain, parts[1])
-        if name in chains:  # They must beat the passes that they replace, too.
-            _, earlier, _ = judge(chains[name], parts[1])
-            before, helps = earlier, helps and after > earlier
-        chains |= {name: chain} if helps else {}
-        record |= {
-            "steps": steps,
-            "seed": seed,
-            "before": round(before, 2),
-            "after": round(after, 2),
-        }
-        record["kept"] = helps
-    if record["kept"] and not any(name.startswith("finish_volume") for name in chains):
-        # It was made for single planes, and would be passed over if stacks went their own way.
-        chains = {
-            name: chain for name, chain in chains.items() if not name.startswith(("volume", "pair"))
-        }
+        earlier = read_chains(current).get(lesson.situation.finish)
+        chain = _trained(start, earlier, taught, schedule, checkpoint, progress)
+        new = as_tuning({lesson.situation.finish: chain}, {})
+        if lesson.kind == "twins":
+            new, verdict = _best_for_twins(current, new, taught, held_out)
+        else:
+            verdict = judge(chain, held_out, earlier)
+        before, after, helps = verdict
+        record |= {"steps": steps, "seed": seed, "kept": helps}
+        record |= {"before": round(before, 2), "after": round(after, 2)}
+        current = _with(current, new) if helps else current
     history = [*start.recipe.get("finishing", []), record | {"version": version("blotless")}]
-    tuning = as_tuning(chains, read_groupings(lesson.base))
-    return Dictionary(start.atoms, start.recipe | {"finishing": history}, tuning)
+    return Dictionary(start.atoms, start.recipe | {"finishing": history}, dict(current.tuning))
+
+
+def _with(dictionary: Dictionary, new: Tuning) -> Dictionary:
+    """Add to a tuning. If it was learned from single planes alone, it takes stacks so too."""
+    tuning = dictionary.tuning | new
+    finishes = [key for key in tuning if key.startswith("finish")]
+    if finishes and not any(key.startswith("finish_volume") for key in finishes):
+        tuning = {k: array for k, array in tuning.items() if not k.startswith(("volume", "pair"))}
+    return replace(dictionary, tuning=tuning)
+
+
+def _best_for_twins(
+    current: Dictionary, passes: Tuning, taught: Lesson, held_out: Lesson
+) -> tuple[Tuning, Verdict]:
+    """Pairs also show a shift in brightness. Keep it, the passes, or both."""
+    cases = [
+        (planned.noise, memory.run(planned, noisy, threads=1), clean)
+        for planned, (noisy, clean) in zip(taught.plans, taught.pieces, strict=True)
+        if clean is not None
+    ]
+    shift = {SHIFTS[taught.situation.correlated]: fit_shift(cases)}
+    choices = [passes | shift, passes, shift]
+    before, *scores = (score_on_twins(_with(current, new), held_out) for new in [{}, *choices])
+    return choices[int(np.argmax(scores))], Verdict(before, max(scores), max(scores) > before)
 
 
 def _trained(

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from denoise.arrays import apply
+from denoise.dictionary import Dictionary
 from denoise.engines.passes import Chain, run_chain
 from denoise.engines.products import Array
 from denoise.learning.examples import ADDED, MARGIN
@@ -29,21 +31,36 @@ class Verdict(NamedTuple):
     helps: bool
 
 
-def judge(chain: Chain, lesson: Lesson) -> Verdict:
-    """Score on a held-out lesson, with the same noise on every call."""
+def judge(chain: Chain, lesson: Lesson, earlier: Chain | None = None) -> Verdict:
+    """Passes must help, and beat any `earlier` ones that they would replace."""
+    verdict = _judge(chain, lesson)
+    if earlier is None:
+        return verdict
+    before = _judge(earlier, lesson).after
+    return Verdict(before, verdict.after, verdict.helps and verdict.after > before)
+
+
+def _judge(chain: Chain, lesson: Lesson) -> Verdict:
+    """Score on a held-out lesson of clean or noisy images, with the same noise on every call."""
     pixels = min(PIXELS, 4 * lesson.n_pixels)
     made = lesson.examples(pixels, np.random.default_rng(0), SIGMA)
     if lesson.kind == "noisy":
         return _judge_blindly(chain, made, _typical_unit(lesson))
-    if lesson.kind == "twins":
-        before, after = _psnrs(chain, made, _typical_unit(lesson))
-        return Verdict(before, after, after > before)
     before, after = _psnrs(chain, made, SIGMA)
     others = [
         _psnrs(chain, lesson.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
         for sigma in OTHER_SIGMAS
     ]
     return Verdict(before, after, after > before and all(b > a - MOST_LOST for a, b in others))
+
+
+def score_on_twins(dictionary: Dictionary, lesson: Lesson) -> float:
+    """Return the mean PSNR of `apply` on a held-out lesson's noisy pieces."""
+    errors = [
+        np.mean((apply(noisy, dictionary, threads=1, axes="ZYXS") - clean) ** 2)
+        for noisy, clean in lesson.pieces
+    ]
+    return float(_decibels(np.array(errors), 1).mean())
 
 
 def _psnrs(chain: Chain, made: Sequence[Sequence[Example]], unit: float) -> tuple[float, float]:

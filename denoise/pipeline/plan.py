@@ -20,6 +20,7 @@ from denoise.pipeline.check import checked
 from denoise.pipeline.grids import Grid, find_grid
 from denoise.pipeline.kinds import drawing
 from denoise.pipeline.settings import Settings
+from denoise.pipeline.shifts import SIZES
 from denoise.pipeline.stages import centred
 from denoise.pipeline.stripes import Stripes
 from denoise.pipeline.values import Encoding
@@ -42,6 +43,7 @@ class Plan:
     outlying: float  # A pixel so many deviations beyond its neighbours is kept from the engine.
     is_estimated: bool  # If not, the user's sigma is taken at its word.
     trust: float = 1.0  # The share of the change that the last check leaves.
+    shift: NDArray[np.float32] | None = None  # Of the brightness, where pairs have taught one.
     hot_pixels: bool = False  # Whether such pixels are replaced in the result too.
     grid: Grid = field(default_factory=Grid)
     stripes: Mapping[int, Stripes] = field(default_factory=dict)  # By page.
@@ -94,7 +96,13 @@ def plan(planes: Sequence[Any], settings: Settings, encoding: Encoding | None = 
         return planned
     quick = Settings(planned.dictionary, engine=planned.engine, fast=True)
     trial = _plan_for(noise, windows[:1], quick)
-    return checked(planned, trial, windows, advice.is_coarse(noise, encoding))
+    planned = checked(planned, trial, windows, advice.is_coarse(noise, encoding))
+    if planned.engine == "tuned" and planned.dictionary.channels == planned.levels.shape[1]:
+        from denoise.engines.chains import read_shift
+
+        shift = read_shift(planned.dictionary, len(planned.levels) > 1, len(SIZES) - 1)
+        planned = replace(planned, shift=shift)
+    return planned
 
 
 class Survey(NamedTuple):

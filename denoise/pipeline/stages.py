@@ -14,6 +14,7 @@ from denoise.pipeline.blocks import Block
 from denoise.pipeline.gaps import filled
 from denoise.pipeline.peaks import without_peaks
 from denoise.pipeline.scales import denoise_scales, trim
+from denoise.pipeline.shifts import shift_of
 from denoise.pipeline.values import Encoding, to_values
 
 if TYPE_CHECKING:
@@ -79,6 +80,10 @@ def find_change(plan: "Plan", values: Array, rows: slice, columns: slice) -> Arr
     shown, share = without_peaks(sound) if plan.is_estimated else (sound, None)
     step = _step(plan, shown, rows, columns)
     change = plan.stabiliser.change(sound[:, rows, columns], step)
+    if plan.shift is not None:
+        change += plan.amounts[0] * shift_of(
+            values[:, rows, columns] + change, plan.noise, plan.shift
+        )
     if share is not None:
         change *= plan.trust * share[:, rows, columns]
 

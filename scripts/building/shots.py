@@ -1,7 +1,6 @@
 """Examples for the camera passes: simulated shots, taken through the pipeline as real ones are."""
 
 from dataclasses import replace
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from building import pictures
 from denoise.dictionary import Dictionary
 from denoise.engines import choose_engine
-from denoise.learning.examples import Way, run_to_the_end
+from denoise.learning.examples import Way, expected, run_to_the_end
 from denoise.learning.training import Example
 from denoise.noise.camera import Camera
 from denoise.noise.simulate import add_noise
@@ -39,21 +38,6 @@ def scene(rng: np.random.Generator) -> np.ndarray:
     blur = rng.uniform(0.1, 0.8)
     picture = gaussian_filter(picture[:SIDE, :SIDE] / 255, (blur, blur, 0)).clip(0, 1)
     return (0.02 + 0.96 * picture * rng.choice([1, rng.uniform(0.25, 1)])).astype(np.float32)
-
-
-def expected(noisy: np.ndarray, clean: np.ndarray) -> np.ndarray:
-    """Return the mean of many shots, which a tone curve and clipping move away from `clean`.
-
-    Passes cannot see brightness, so they would learn that shift badly. It is a function of the
-    colour, here a cubic.
-    """
-    colours = clean.reshape(-1, 3).astype(float)
-    colours = (colours - colours.mean(axis=0)) / (colours.std(axis=0) + 1)
-    factors = [np.ones(len(colours)), *colours.T]
-    terms = np.array([a * b * c for a, b, c in combinations_with_replacement(factors, 3)])
-    moments = terms @ terms.T + 1e-3 * len(colours) * np.eye(len(terms))
-    weights = np.linalg.solve(moments, terms @ (noisy - clean).reshape(-1, 3))
-    return clean + (terms.T @ weights).reshape(clean.shape).astype(np.float32)
 
 
 def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:

@@ -147,3 +147,11 @@ def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
 def test_unmatched_pairs_are_refused(reference, cause):
     with pytest.raises(DenoiseError, match=cause):
         denoise.learn(list(with_noise([page(0), page(1)])), reference=reference)
+
+
+def test_pairs_teach_the_shift_in_brightness_and_sigma_given_ignores_it():
+    clean = [data.coins()[k : k + 64, 100:228] / 2 + 60 for k in (0, 80, 160)]
+    darker = [picture - 5 for picture in with_noise(clean)]
+    learned = finished(Dictionary.dct(), lesson(darker[:2], clean[:2]), 0, steps=2)
+    assert denoise.apply(darker[2], learned).mean() == pytest.approx(clean[2].mean(), abs=2)
+    assert denoise.apply(darker[2], learned, 25).mean() == pytest.approx(darker[2].mean(), abs=0.5)
