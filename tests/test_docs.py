@@ -44,8 +44,11 @@ def images(tmp_path, monkeypatch):
         save(f"faces/s{index // 2 + 1}/{index % 2 + 1}.pgm", data.camera())
     for name in ("photos/a.png", "photos/b.png", "clean/a.png", "clean.png"):
         save(name, data.chelsea())
-    for name in ("noisy/a.png", "noisy.png", "photo.jpg"):
+    for name in ("noisy.png", "photo.jpg"):
         save(name, data.chelsea(), 15)
+    Path("noisy").mkdir()
+    shot = rng.normal(np.asarray(Image.open("clean/a.png")), 15)
+    Image.fromarray(shot.clip(0, 255).astype("u1")).save("noisy/a.png")
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda page: page.name)

@@ -19,6 +19,9 @@ from denoise.pipeline.settings import Settings
 
 N_SHOTS, SIDE = 700, 256
 OTHER_SHARE = 0.05  # Of blurred white noise, since all correlated noise takes these passes.
+# A real camera's denoiser flattens the very blocks that the estimate reads, which the simulated one
+# does not. So only this part of such noise is reported to the passes.
+SEEN = (0.55, 0.85)
 SIGMAS = (1.5, 45)  # On the 0-255 scale.
 
 
@@ -55,7 +58,8 @@ def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
         if planned.grid.pitch == 1 and len(planned.levels) > 1 and planned.levels.shape[1] == 3:
             way = Way(planned.stabiliser, planned.levels, planned.denoiser)
             noisy, clean = way.stabilised(noisy[None]), way.stabilised(255 * clean[None])
-            shots.append(Shot(noisy, expected(noisy, clean), planned.levels))
+            seen = rng.uniform(*SEEN) if camera.sharpening else 1
+            shots.append(Shot(noisy, expected(noisy, clean), planned.levels * np.float32(seen)))
     return shots
 
 

@@ -167,7 +167,9 @@ def test_both_orl_zips_and_their_folders_give_one_dictionary(data, tmp_path):
     for path in paths:
         shutil.unpack_archive(path, tmp_path / path.stem)
     paths += [tmp_path / path.stem for path in paths]
-    first, *others = (denoise.learn([path], n_patches=500, n_iter=2).atoms for path in paths)
+    first, *others = (
+        denoise.learn([path], n_patches=500, n_iter=2, plain=True).atoms for path in paths
+    )
     assert len(others) == 3
     for atoms in others:
         np.testing.assert_array_equal(atoms, first)
