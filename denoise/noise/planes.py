@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.noise.blocks import frequencies, powers
+from denoise.noise.blocks import powers
+from denoise.noise.brightness import HIGH, SIZE
 
 Profile = NDArray[np.float64]  # Rising brightnesses, and the noise's log deviation at each.
 
 SIDE = 256  # Of the middle of a plane, which is all that is read.
-SIZE = 8
-HIGH = frequencies(SIZE) >= 0.55  # Where pictures are faintest.
 N_BINS = 4
 FEWEST = 16  # Blocks in a bin. Their median deviation is then within about 4%.
 UNLIKE = np.log(1.4)  # Halfway to a shared estimate is then a fifth off, which costs about 0.5 dB.

@@ -145,3 +145,9 @@ def test_a_part_of_the_sweep_finds_no_harm(number):
     outcome = harm.outcome(number, fast=True)
     assert outcome.gain >= harm.WORSE
     assert abs(outcome.drift) <= harm.DRIFT
+
+
+def test_a_fine_lattice_under_an_empty_sky_is_no_heavy_tail(rng):
+    clean = np.full((256, 256), 120.0)
+    clean[176:] += 70 * np.sin(2.4 * np.arange(256))
+    assert denoise.estimate_noise(rng.normal(clean, 25)).levels.max() < 1.05
