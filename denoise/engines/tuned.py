@@ -88,5 +88,5 @@ def _trust(change: Array) -> Array:
     for _ in range(2):
         energy = energy.reshape(len(energy), -1, CELL, *energy.shape[2:]).mean(axis=2)
         energy = energy.swapaxes(1, 2)
-    trust: Array = MOST_ENERGY / np.maximum(energy, MOST_ENERGY)
+    trust = (MOST_ENERGY / np.maximum(energy, MOST_ENERGY)).astype(np.float32)
     return trust.repeat(CELL, 1).repeat(CELL, 2)[:, :height, :width]

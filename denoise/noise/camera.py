@@ -138,7 +138,7 @@ def _demosaic(raw: Pixels, filters: Pixels, method: str) -> Pixels:
 
 def _red_by_gradients(raw: Pixels, is_red: Pixels) -> Pixels:
     """Or blue, given its pixels."""
-    in_row, in_column = is_red.any(axis=1)[:, None], is_red.any(axis=0)
+    in_row, in_column = is_red.any(axis=1, keepdims=True), is_red.any(axis=0)
     kernels = (BESIDE, BESIDE.T, OPPOSITE)
     estimates = [convolve(raw, kernel / 16, mode="mirror") for kernel in kernels]
     return np.select([is_red > 0, in_row, in_column], [raw, *estimates[:2]], estimates[2])
