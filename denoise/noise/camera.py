@@ -109,7 +109,7 @@ class Camera:
         file = io.BytesIO()
         image = Image.fromarray(np.rint(255 * picture).astype(np.uint8))
         image.save(file, "JPEG", quality=self.quality, subsampling="4:2:2")
-        return np.asarray(Image.open(file), np.float32) / 255
+        return (np.asarray(Image.open(file)) / 255).astype(np.float32)
 
 
 def _filters(shape: tuple[int, ...]) -> Pixels:
