@@ -15,7 +15,7 @@ SIZE = 12  # Of a block: its mean must take little of the noise with it.
 CALM = 1.5  # A block with more than so many times the noise's variance holds picture.
 N_BANDS, FEWEST = 6, 60  # Of brightness, and the blocks that each needs.
 DOUBT = 2  # Standard errors that are taken off a third moment.
-MOST = 0.015  # Of the brightness, which must hold within 2% whatever is believed of the noise.
+MOST = 0.011  # Of the brightness, which with the stabiliser's own bias must hold within 2%.
 
 
 def tone_shift(windows: list[Window], model: NoiseModel) -> Array:
@@ -25,7 +25,7 @@ def tone_shift(windows: list[Window], model: NoiseModel) -> Array:
     units = np.interp(means, model.brightness, model.deviation)
     noise = (blocks - means[:, None]) / units[:, None]
     second, third = np.mean(noise * noise, axis=1), np.mean(noise * noise * noise, axis=1)
-    calm = np.flatnonzero(second < CALM)
+    calm = np.flatnonzero((second > 0) & (second < CALM))  # A clipped channel has none.
     if len(calm) < FEWEST:
         return np.zeros_like(model.bias)
 

@@ -21,3 +21,9 @@ def test_a_shot_that_its_tone_curve_darkened_comes_back_nearer_its_scene():
 def test_symmetric_noise_keeps_its_mean():
     noisy = 120 + 15 * blotches(1)
     assert abs(denoise.apply(noisy).mean() - noisy.mean()) < 0.15
+
+
+def test_a_clipped_channel_leaves_the_model_finite():
+    noisy = 120 + 15 * blotches(2)
+    noisy[..., 0] = 255
+    assert np.isfinite(denoise.estimate_noise(noisy).bias).all()
