@@ -23,9 +23,8 @@ from denoise.engines.products import STEP, Array, Starts, multiply
 from denoise.engines.vectors import LANES
 
 SQUASH = np.float32(0.15)  # Strengths level off at 1 / SQUASH, so edges do not swamp the gates.
-AT_ONCE = STEP * (
-    5 if LANES == 16 else 2
-)  # Patches; so few that all the work stays in the processor's cache.
+# Patches in a batch; so few that all the work stays in the processor's cache.
+AT_ONCE = STEP * (5 if LANES == 16 else 2)
 ONE, HALF = np.float32(1), np.float32(0.5)
 
 

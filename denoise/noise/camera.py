@@ -16,9 +16,8 @@ Pixels = NDArray[np.float32]
 
 GAMMA = 2.2
 LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
-BILINEAR = (
-    np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
-)  # Fills in from every fourth pixel.
+# Fills in from every fourth pixel.
+BILINEAR = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
 # Malvar et al.'s sixteenths: for red at a pixel that has red beside it, and at a blue one.
 BESIDE = np.array([[0, 0, 1, 0, 0], [0, -2, 0, -2, 0], [-2, 8, 10, 8, -2]])[[0, 1, 2, 1, 0]]
 OPPOSITE = np.array([[0, 0, -3, 0, 0], [0, 4, 0, 4, 0], [-3, 0, 12, 0, -3]])[[0, 1, 2, 1, 0]]

@@ -62,14 +62,12 @@ def pictures() -> list[np.ndarray]:
 def piece(sources: Sequence[np.ndarray], side: int, rng: np.random.Generator) -> np.ndarray:
     """Cut a square from any of the pictures, turned and mirrored at random.
 
-    Much of a photograph is out of focus and teaches little, so the busier of two often wins.
+    Much of a photograph is out of focus and teaches little, so the busiest of a few often wins.
     """
     picture, squares = sources[rng.integers(len(sources))], []
-    picture = (
-        np.pad(picture, [(0, max(side - n, 0)) for n in picture.shape[:2]] + [(0, 0)], "symmetric")
-        if min(picture.shape[:2]) < side
-        else picture
-    )
+    if min(picture.shape[:2]) < side:
+        lacking = [(0, max(side - length, 0)) for length in picture.shape[:2]]
+        picture = np.pad(picture, [*lacking, (0, 0)], "symmetric")
     for _ in range(rng.choice([1, 2, 3])):
         y, x = (rng.integers(length - side + 1) for length in picture.shape[:2])
         squares.append(picture[y : y + side, x : x + side].astype(np.float32))

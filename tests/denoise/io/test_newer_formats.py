@@ -93,9 +93,8 @@ def test_a_repacked_jpeg_keeps_its_profile_exif_and_orientation(run_apply):
 
 @pytest.mark.parametrize("lossless", [True, False])
 def test_jpeg_xl_gives_pixels_in_the_space_of_its_profile(tmp_path, lossless):
-    curve = (
-        np.linspace(0, 1, 64, dtype="f4") ** 1.3
-    )  # which has no code, so that it stays a profile
+    # This curve has no code, so it stays a profile.
+    curve = np.linspace(0, 1, 64, dtype="f4") ** 1.3
     icc = imagecodecs.cms_profile(
         "rgb", whitepoint=(0.31, 0.33, 1), primaries=(0.7, 0.3, 1, 0.2, 0.7, 1, 0.1, 0.05, 1),
         transferfunction=curve,
