@@ -3,7 +3,7 @@
 import numpy as np
 
 from paper.lab import Lab
-from paper.output import panels, table
+from paper.output import panels, table, with_spread
 from paper.planted import LEARNERS, Setting, learning_curve
 
 SETTINGS = [
@@ -16,15 +16,20 @@ SETTINGS = [
 RECOVERED = 0.1
 RUNG = 1.25  # The ratio between one number of samples and the next.
 MAX_RUNGS = 6
+SCOUTS = 4  # So many trials look for the rungs where recovery begins. All trials then run on those.
+RESAMPLES = 1000
+
+Ladder = dict[int, np.ndarray]  # The final error of each trial, by the number of samples.
 
 
 def count(lab: Lab) -> int:
-    return lab.count(4, paper=100)
+    return lab.count(20, paper=100)
 
 
-def mean_curve(lab: Lab, setting: Setting, learner: str) -> np.ndarray:
+def curves(lab: Lab, setting: Setting, learner: str, n_trials: int) -> np.ndarray:
+    """The recovery error, by trial and iteration."""
     case = {"setting": setting, "n_iter": lab.pick(150, 3)} | LEARNERS[learner]
-    return lab.run(learning_curve, [case], count(lab))[0].mean(axis=0)
+    return lab.run(learning_curve, [case], n_trials)[0]
 
 
 def iterations(lab: Lab) -> list[str]:
@@ -33,36 +38,51 @@ def iterations(lab: Lab) -> list[str]:
     titles = [str(setting) for setting in settings]
     with panels(lab.folder / "iterations.png", titles, "iteration", "recovery error") as row:
         for axes, setting in zip(row, settings, strict=True):
-            curves = np.array([mean_curve(lab, setting, learner) for learner in LEARNERS])
-            n_iter = curves.shape[1]
-            axes.semilogy(range(1, n_iter + 1), curves.T, label=list(LEARNERS))
-            cells = [f"{curve[n_iter // 3 - 1]:.3f} / {curve[-1]:.3f}" for curve in curves]
-            rows.append([setting, *cells])
-    note = f"{count(lab)} trials; the error after {n_iter // 3} / {n_iter} iterations."
-    return [note, "", *table(["Setting", *LEARNERS], rows)]
+            errors = np.array([curves(lab, setting, learner, count(lab)) for learner in LEARNERS])
+            n_iter = errors.shape[2]
+            axes.semilogy(range(1, n_iter + 1), errors.mean(axis=1).T, label=list(LEARNERS))
+            for after in (n_iter // 3, n_iter):
+                rows.append([setting, after, *map(with_spread, errors[:, :, after - 1])])
+    return [f"{count(lab)} trials.", "", *table(["Setting", "Iterations", *LEARNERS], rows)]
 
 
-def ladder(lab: Lab, setting: Setting, learner: str) -> dict[int, float]:
-    """Final errors from the paper's number of samples up or down to the one that just recovers."""
-    errors: dict[int, float] = {}
-    rung = 0
+def climb(
+    lab: Lab, setting: Setting, learner: str, n_trials: int, rung: int = 0
+) -> tuple[Ladder, int]:
+    """Go up or down from a rung to the one that just recovers, and say where that ended.
+
+    Rung 0 is the paper's number of samples.
+    """
+    ladder: Ladder = {}
+    last = rung
     while abs(rung) <= lab.pick(MAX_RUNGS, 1):
         n_samples = round(setting.n_samples * RUNG**rung)
-        if n_samples in errors:
+        if n_samples in ladder:
             break
-        errors[n_samples] = mean_curve(lab, setting._replace(n_samples=n_samples), learner)[-1]
-        rung += 1 if errors[n_samples] > RECOVERED else -1
-    return dict(sorted(errors.items()))
+        errors = curves(lab, setting._replace(n_samples=n_samples), learner, n_trials)[:, -1]
+        ladder[n_samples], last = errors, rung
+        rung += 1 if errors.mean() > RECOVERED else -1
+    return ladder, last
 
 
-def crossing(errors: dict[int, float]) -> float:
-    """Where the error passes `RECOVERED`, on a straight line in logarithms; NaN if it does not."""
-    failed = [n for n, error in errors.items() if error > RECOVERED]
-    if len(failed) in (0, len(errors)):
-        return np.nan
-    ends = [min(errors.keys() - failed), max(failed)]
-    logarithm = np.interp(np.log(RECOVERED), np.log([errors[n] for n in ends]), np.log(ends))
-    return float(np.exp(logarithm))
+def crossing(ladder: Ladder) -> tuple[float, float]:
+    """Where the mean error passes `RECOVERED`, on a straight line in logarithms; NaN if nowhere.
+
+    With it comes its standard error, from resampling the trials.
+    """
+    failed = [n for n, errors in ladder.items() if errors.mean() > RECOVERED]
+    if len(failed) in (0, len(ladder)):
+        return np.nan, np.nan
+    few, enough = max(failed), min(ladder.keys() - failed)
+
+    def need(trials: np.ndarray) -> np.ndarray:
+        above, below = (np.log(ladder[n][trials].mean(axis=-1) / RECOVERED) for n in (few, enough))
+        return few * (enough / few) ** (above / (above - below))
+
+    n_trials = len(ladder[few])
+    resampled = need(np.random.default_rng(0).integers(n_trials, size=(RESAMPLES, n_trials)))
+    low, high = np.quantile(resampled, [0.16, 0.84])
+    return float(need(np.arange(n_trials))), float(high - low) / 2
 
 
 def samples(lab: Lab) -> list[str]:
@@ -73,16 +93,18 @@ def samples(lab: Lab) -> list[str]:
         for axes, setting in zip(row, settings, strict=True):
             needs = []
             for learner in LEARNERS:
-                errors = ladder(lab, setting, learner)
-                axes.semilogy(list(errors), list(errors.values()), "o-", label=learner, ms=3)
-                needs.append(crossing(errors))
+                scouted, rung = climb(lab, setting, learner, min(SCOUTS, count(lab)))
+                ladder, _ = climb(lab, setting, learner, count(lab), rung)
+                means = sorted((n, errors.mean()) for n, errors in (scouted | ladder).items())
+                axes.semilogy(*zip(*means, strict=True), "o-", label=learner, ms=3)
+                needs.append(crossing(ladder))
             axes.axhline(RECOVERED, color="black", linestyle="--")
-            ours, *others = needs
-            cells = [f"{need:.0f} ({1 - ours / need:.0%})" for need in others]
-            cells = ["out of range" if "nan" in cell else cell for cell in [f"{ours:.0f}", *cells]]
-            rows.append([setting.name, *cells])
+            cells = [f"{need:.0f} ± {error:.0f}" for need, error in needs]
+            for k, (need, _) in enumerate(needs[1:], start=1):
+                cells[k] += f" ({1 - needs[0][0] / need:.0%})"
+            rows.append([setting.name, *("out of range" if "nan" in c else c for c in cells)])
     note = (
-        f"{count(lab)} trials; the samples for a mean error of {RECOVERED}, "
+        f"{count(lab)} trials; the samples for a mean error of {RECOVERED} ± their standard error, "
         "and the share of them that BLOTLESS saves."
     )
     return [note, "", *table(["Setting", *LEARNERS], rows)]

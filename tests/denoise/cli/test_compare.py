@@ -120,7 +120,7 @@ def test_finished_rows_learn_from_the_pairs_that_are_not_tested(compare, run, fi
 
 
 def test_passes_that_gain_nothing_are_said_to_be_left_out(compare, finishing_calls, monkeypatch):
-    monkeypatch.setattr(finishing, "judge", lambda *_: (30.0, 29.0, False))
+    monkeypatch.setattr(finishing, "score_on_twins", lambda *_: 30.0)
     report = compare("faces --methods builtin,dct-finished --sigma 20 --noise correlated")
     assert "with their clean twins" in report["protocol"][2]
     assert "left out, as happened to dct-finished" in report["protocol"][2]
