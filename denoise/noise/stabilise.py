@@ -27,6 +27,7 @@ class Stabiliser:
         self.values = np.array([low, *brightness, high])
         self.stabilised = np.array([-REACH, *inner, inner[-1] + REACH])
         self.means = self.values + np.pad(noise.bias, 1)
+        self._scale = float(deviation[0]) if len(deviation) == 1 and not noise.bias.any() else None
 
     def forward(self, pixels: Values) -> NDArray[np.float64]:
         """Stabilise. Pixels that are not finite, or out of reach, become NaN."""
@@ -38,4 +39,6 @@ class Stabiliser:
 
     def change(self, stabilised: Values, step: Values) -> NDArray[np.float64]:
         """Turn a step from noisy values to their means back into the file's units, without bias."""
+        if self._scale:  # The map is a straight line.
+            return np.where(np.isnan(stabilised), np.nan, np.float64(self._scale) * step)
         return np.interp(stabilised + step, self.stabilised, self.means) - self.inverse(stabilised)

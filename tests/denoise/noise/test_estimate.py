@@ -90,6 +90,16 @@ def test_the_stabiliser_is_the_anscombe_transform_for_photon_noise():
     np.testing.assert_allclose(stabiliser.forward(counts), 2 * counts**0.5 - 2, atol=1e-9)
 
 
+def test_a_step_in_even_noise_is_scaled_by_its_deviation_and_a_gap_stays_one():
+    one, two = (
+        Stabiliser(NoiseModel(3, at, 3 + 0 * at, 0 * at, np.ones((1, 1))))
+        for at in (np.array([5.0]), np.array([5.0, 9.0]))
+    )
+    stabilised, step = np.array([-4, 0.5, 70, np.nan]), np.array([1, -2, 0.25, 1])
+    np.testing.assert_allclose(one.change(stabilised, step), [3, -6, 0.75, np.nan])
+    np.testing.assert_allclose(one.change(stabilised, step), two.change(stabilised, step))
+
+
 def test_channels_that_are_not_rgb_get_a_model_each():
     image = np.dstack([noisy(CAMERA, 10), noisy(CAMERA, 30)])
     sigmas = [model.sigma for model in denoise.estimate_noise(image, channel_axis=-1)]
