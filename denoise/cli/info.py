@@ -4,6 +4,7 @@ import json
 import zipfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,7 +25,9 @@ def info(
     paths: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE", readable=False, help="Images, dictionary files, builtin or dct."
+            metavar="PATH",
+            readable=False,
+            help="Images, folders of them, dictionary files, builtin or dct.",
         ),
     ],
     atlas: Annotated[
@@ -43,13 +46,20 @@ def info(
         raise typer.BadParameter("it shows one dictionary.", param_hint="'--atlas'")
     announce_compiling()
     status = 0
-    for path in paths:
+    for path in chain.from_iterable(map(_files, paths)):
         try:
             _describe(path, atlas, overwrite)
         except (DenoiseError, OSError, MemoryError) as error:
             say(explain(error))
             status = 1
     raise typer.Exit(status)
+
+
+def _files(path: Path) -> list[Path]:
+    from denoise.io.sources import find
+    from denoise.pipeline.settings import NAMED_DICTIONARIES
+
+    return [path] if str(path) in NAMED_DICTIONARIES else [source.path for source in find(path)]
 
 
 def _describe(path: Path, atlas: Path | None, overwrite: bool) -> None:

@@ -42,6 +42,16 @@ def read_all(
                 on_error(error)
 
 
+def read_originals(path: StrPath) -> Iterator[Image]:
+    """Like `read_all`, but pass over earlier outputs that lie among a folder's other images."""
+    if is_archive(Path(path)):
+        yield from read_all(path)
+        return
+    found = find(path)
+    for source in [source for source in found if not source.is_result] or found:
+        yield replace(read(source.path), name=source.name)
+
+
 def _loaders(path: Path, max_pixels: int) -> Iterator[tuple[str, Callable[[], Image]]]:
     if not is_archive(path):
         for source in find(path):

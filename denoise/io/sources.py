@@ -17,6 +17,7 @@ from denoise.io import formats, gzipped
 from denoise.io.atomic import StrPath
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
+MARK = ".denoised"  # in the name of an output that lies beside its input
 JUNK_FOLDERS = ("__MACOSX", "@eaDir")  # macOS's resource forks, Synology's thumbnails
 JUNK_FILES = ("DICOMDIR", "Thumbs.db", "desktop.ini")  # indices of the files beside them
 
@@ -27,6 +28,11 @@ class Source(NamedTuple):
     path: Path
     name: str
     named: bool = False  # by the user, rather than found by a search
+
+    @property
+    def is_result(self) -> bool:
+        """Whether a search came upon an earlier output."""
+        return not self.named and MARK in self.path.suffixes
 
 
 def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]:

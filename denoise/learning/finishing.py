@@ -32,6 +32,11 @@ EXAMPLE_PIXELS, MOST_EXAMPLE_PIXELS = 2000, 2**24  # Made for each step, and in 
 CROPS = {"clean": 3, "twins": 3, "noisy": 2}  # In a step. A noisy crop is two, with ±e.
 DEEP_PATCHES = {1: Patch(3, 6, 6, 1), 3: Patch(2, 4, 4, 3)}  # For stacks, by channels.
 DEEP_SIDE = 32  # Of the one crop that a step takes from a stack.
+# Why passes are left out even though their score rose.
+REASONS = {
+    "clean": "it fell at another σ",
+    "noisy": "a small error in the noise's estimate could account for that",
+}
 LARGEST_PATCH = 16  # A side. The optimiser's time grows with its sixth power.
 
 
@@ -137,4 +142,8 @@ def outcome(dictionary: Dictionary) -> str:
     before, after = record["before"], record["after"]
     score = {"clean": "PSNR at σ = 25", "twins": "PSNR", "noisy": "PSNR, as estimated,"}
     words = f"held-out {score[record['kind']]} went from {before:.2f} to {after:.2f} dB"
-    return words if record["kept"] else f"{words}: no sure gain, so the new passes are left out"
+    if record["kept"]:
+        return words
+    if after > before:
+        words += f", but {REASONS[record['kind']]}"
+    return f"{words}: no sure gain, so the new passes are left out"

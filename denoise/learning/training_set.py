@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io import Image, read_all
-from denoise.io.image import Stream
+from denoise.io.image import Image, Stream
+from denoise.io.sets import read_originals
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import groups, slabs
@@ -142,7 +142,7 @@ def _images(images: Sources) -> Iterator[Image]:
         images = [images]
     for source in images:
         if isinstance(source, str | os.PathLike):
-            yield from read_all(source)
+            yield from read_originals(source)
             continue
         if isinstance(source, Image):
             yield source

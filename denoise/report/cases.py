@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io import Image, read_all
+from denoise.io.image import Image
+from denoise.io.sets import read_originals
 from denoise.learning.training_set import clean_axis, full_scale
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
@@ -100,7 +101,7 @@ def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
     levels = zip(*(place.parts for place in places), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     for path, place in zip(paths, places, strict=True):
-        for image in read_all(path):
+        for image in read_originals(path):
             folder = place.parts[shared : -1 if place.name == image.name else None]
             yield "/".join([*folder, image.name]), image
 

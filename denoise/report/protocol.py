@@ -117,7 +117,7 @@ class Protocol:
             units = "the files' units" if own_units else "255ths of each image's range"
             words = (
                 f"The same {KINDS[self.noise]} noise for every method, σ in {units}; "
-                "nothing is rounded or clipped."
+                "nothing is rounded or clipped. The images themselves count as clean."
             )
         if not self.blind:
             return f"{words} Every method is told σ."

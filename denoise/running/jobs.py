@@ -8,9 +8,7 @@ from pathlib import Path
 from denoise.errors import DenoiseError
 from denoise.io import formats
 from denoise.io.atomic import check_folder
-from denoise.io.sources import Source, find, has_image_suffix, is_image_folder, output_name
-
-MARK = ".denoised"
+from denoise.io.sources import MARK, Source, find, has_image_suffix, is_image_folder, output_name
 
 
 @dataclass(frozen=True)
@@ -103,8 +101,7 @@ def _beside(sources: list[Source]) -> list[Job]:
     return [
         job
         for job, source in zip(jobs, sources, strict=True)
-        if (source.named or MARK not in job.source.suffixes)
-        and _absolute(job.source) not in targets
+        if not source.is_result and _absolute(job.source) not in targets
     ]
 
 
@@ -118,9 +115,7 @@ def _mirrored(sources: list[Source], folder: Path) -> list[Job]:
         if source.named:
             return False
         under_input = roots[source].resolve() in inside.parents
-        return MARK in source.path.suffixes or (
-            under_input and inside in source.path.resolve().parents
-        )
+        return source.is_result or (under_input and inside in source.path.resolve().parents)
 
     names = _output_names(sources, "")
     jobs = [

@@ -22,6 +22,20 @@ def test_learn_gives_the_same_dictionary_from_a_folder_and_its_zip(run):
     assert Path("dictionary.npz").read_bytes() == Path("zipped.npz").read_bytes()
 
 
+def test_results_beside_their_inputs_are_not_learned_from_or_scored(run):
+    run(f"learn faces {SMALL} --plain -o before.npz")
+    run("apply faces --sigma 20")
+    run(f"learn faces {SMALL} --plain -o after.npz")
+    assert Path("before.npz").read_bytes() == Path("after.npz").read_bytes()
+    assert "Tested on 2 images" in run("compare faces/s1 --methods dct").out
+    assert "Tested on 8 images" in run("compare faces/*/*.denoised.pgm --methods dct").out
+
+
+def test_info_describes_each_image_of_a_folder(run):
+    names = [line for line in run("info faces/s2").out.splitlines() if not line.startswith(" ")]
+    assert names == ["faces/s2/1.pgm", "faces/s2/2.pgm"]
+
+
 def test_info_prints_the_recipe_and_draws_each_atom(run):
     run(f"learn faces {SMALL} --method ksvd --seed 7 -o atoms.dict")
     lines = [line.split() for line in run("info atoms.dict --atlas a.png").out.splitlines()]

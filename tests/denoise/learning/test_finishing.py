@@ -80,6 +80,12 @@ def test_passes_that_do_not_help_are_left_out(monkeypatch):
     assert gain(spoilt, data.camera()[:80, :80], sigma=25) == 0
 
 
+@pytest.mark.parametrize(("kind", "reason"), [("clean", "another σ"), ("noisy", "estimate could")])
+def test_a_rise_that_is_not_trusted_is_explained(kind, reason):
+    record = {"kind": kind, "steps": 9, "before": 30, "after": 33, "kept": False}
+    assert reason in finishing.outcome(Dictionary(Dictionary.dct().atoms, {"finishing": [record]}))
+
+
 def test_the_same_seed_gives_the_same_passes():
     taught = lesson([page(0, 8), page(1, 8)], noisy=False)
     first, again = (finished(Dictionary.dct(), taught, 0, steps=30) for _ in range(2))
