@@ -61,6 +61,11 @@ class Plan:
         return not (self.amounts.any() or self.hot_pixels or self.stripes)
 
     @property
+    def keeps_light(self) -> bool:
+        """Whether blocks are held to their means. A camera's, or a learned shift, should move."""
+        return bool(self.noise.bias.any()) and len(self.levels) == 1 and self.shift is None
+
+    @property
     def margin(self) -> int:
         """How far beyond a block the pixels lie that can affect it."""
         return (self.denoiser.margin + 1) * self.shrinkage * self.grid.pitch

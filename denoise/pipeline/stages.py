@@ -12,6 +12,7 @@ from denoise.noise.defects import GLARING, mended, outliers
 from denoise.noise.samples import is_grey
 from denoise.pipeline.blocks import Block
 from denoise.pipeline.gaps import filled
+from denoise.pipeline.light import keeping_light
 from denoise.pipeline.peaks import without_peaks
 from denoise.pipeline.scales import denoise_scales, trim
 from denoise.pipeline.shifts import shift_of
@@ -94,7 +95,10 @@ def find_change(plan: "Plan", values: Array, rows: slice, columns: slice) -> Arr
     if not plan.hot_pixels:
         mending = np.where(abs(now - was) < GLARING, plan.trust * plan.amounts[0] * mending, np.nan)
     change[odd] += mending
-    return change
+    if not plan.keeps_light:
+        return change
+    free = ~odd if share is None else ~odd * share[:, rows, columns]
+    return keeping_light(plan.noise, values[:, rows, columns], change, free)
 
 
 def _outlying(stabilised: Array, limit: float) -> NDArray[np.bool_]:
@@ -113,13 +117,7 @@ def _step(plan: "Plan", stabilised: Array, rows: slice, columns: slice) -> NDArr
     clean = trim(denoise_scales(noisy, plan.levels, plan.denoiser, margin), margin)
     step = from_opponent(plan.amounts * (clean - trim(noisy, margin * plan.shrinkage)))
     step = step if plan.plane_margin else step[None]
-    step = step[:, : rows.stop - rows.start, : columns.stop - columns.start]
-    if plan.noise.bias.any():
-        # The engines move the mean by a few thousandths of a deviation. Rare photons have no more.
-        valid = np.isfinite(stabilised[:, rows, columns])
-        count = np.maximum(valid.sum(axis=(1, 2), keepdims=True), 1)
-        return step - (step * valid).sum(axis=(1, 2), keepdims=True) / count
-    return step
+    return step[:, : rows.stop - rows.start, : columns.stop - columns.start]
 
 
 def centred(stabilised: Array) -> NDArray[np.float32]:

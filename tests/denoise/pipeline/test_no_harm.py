@@ -1,6 +1,5 @@
 """Pictures that mislead a denoiser: gaps, defects, mosaics, enlargements, drawings and stars."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from skimage import data
 
 import denoise
 from denoise.noise.estimate import white
+from denoise.noise.model import NoiseModel
 from denoise.pipeline import blocks
 
 CELLS = 200 + 4 * ndimage.gaussian_filter(data.cell()[300:428, 350:478] * 1.0, 1)
@@ -206,8 +206,8 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
         model = white(windows, 30)
         if fault != "brightness":
             return model
-        knots = np.array([0.0, 2000])
-        return replace(model, brightness=knots, deviation=0 * knots + 30, bias=bias.repeat(2))
+        knots, levels = np.array([0.0, 2000]), np.array([[1], [0.4], [0.16]])
+        return NoiseModel(30, knots, 0 * knots + 30, bias.repeat(2), levels)
 
     monkeypatch.setattr("denoise.pipeline.plan.estimate_from", wrong)
     result = through(noisy)
