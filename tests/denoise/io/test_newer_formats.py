@@ -91,22 +91,24 @@ def test_a_repacked_jpeg_keeps_its_profile_exif_and_orientation(run_apply):
     assert read("a.denoised.jxl").metadata.xmp == XMP
 
 
+@pytest.mark.parametrize("samples", [1, 3, 4])
 @pytest.mark.parametrize("lossless", [True, False])
-def test_jpeg_xl_gives_pixels_in_the_space_of_its_profile(tmp_path, lossless):
+def test_jpeg_xl_gives_pixels_in_the_space_of_its_profile(tmp_path, lossless, samples):
     # This curve has no code, so it stays a profile.
     curve = np.linspace(0, 1, 64, dtype="f4") ** 1.3
+    space = {"primaries": (0.7, 0.3, 1, 0.2, 0.7, 1, 0.1, 0.05, 1)} if samples > 1 else {}
     icc = imagecodecs.cms_profile(
-        "rgb", whitepoint=(0.31, 0.33, 1), primaries=(0.7, 0.3, 1, 0.2, 0.7, 1, 0.1, 0.05, 1),
-        transferfunction=curve,
-    )  # fmt: skip
+        "rgb" if space else "gray", whitepoint=(0.31, 0.33, 1), transferfunction=curve, **space
+    )
     info = libjxl.new_info()
     info.width, info.height, info.original_profile = 32, 24, lossless
-    picture = libjxl.Picture(ramps(), info, icc, None)
+    info.colours, info.extras, info.alpha_bits = min(samples, 3), samples // 4, 8 * (samples // 4)
+    picture = libjxl.Picture(np.atleast_3d(ramps(samples)), info, icc, None)
     (tmp_path / "a.jxl").write_bytes(libjxl.encode(picture, 0 if lossless else 0.3))
     write(tmp_path / "b.jxl", read(tmp_path / "a.jxl"))
     image = read(tmp_path / "b.jxl")
     assert image.metadata.icc == icc
-    assert np.abs(image.pixels - ramps().astype(int)).mean() <= (0 if lossless else 2)
+    assert np.abs(image.pixels - ramps(samples).astype(int)).mean() <= (0 if lossless else 2)
 
 
 @pytest.mark.parametrize("name", ["a.avif", "a.jxl"])

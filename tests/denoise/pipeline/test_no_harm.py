@@ -1,6 +1,5 @@
 """Pictures that mislead a denoiser: gaps, defects, mosaics, enlargements, drawings and stars."""
 
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal

@@ -56,9 +56,10 @@ def write(file: BinaryIO, image: Image) -> None:
     info.exponent_bits = EXPONENT_BITS.get(dtype.name, 0)
     info.alpha_bits = info.extras * info.bits
     info.alpha_exponent_bits = info.extras * info.exponent_bits
-    lossless = native.get("lossless", True)
     # In XYB, the codec's own space, libjxl would swap a profile for the codes nearest to it.
-    info.original_profile |= lossless or bool(metadata.icc and not native.get("encoding"))
+    # In any other space its lossy coding leaves blocks.
+    lossless = native.get("lossless", True) or bool(metadata.icc and not native.get("encoding"))
+    info.original_profile |= lossless
     picture = libjxl.Picture(next(image.pages()), info, metadata.icc, native.get("encoding"))
     file.write(libjxl.encode(picture, 0 if lossless else DISTANCE))
     if metadata.exif and (exif := native.get("exif", metadata.exif)):

@@ -12,6 +12,7 @@ from functools import cache
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,7 +21,7 @@ from denoise.io.limits import Admit
 
 SUCCESS, NEED_OUTPUT, NEED_PIXELS = 0, 2, 5  # of the encoder, and of the decoder
 BASIC_INFO, COLOUR, FULL_IMAGE = 0x40, 0x100, 0x1000  # the decoder's events
-ORIGINAL = 0  # the profile of the picture, rather than that of the decoder's output
+ORIGINAL, DECODED = 0, 1  # the profile of the picture, and that of the decoder's output
 DEPTH_AS_STORED = 1  # so that 10 bits run to 1023
 TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
 EFFORT_SETTING, EFFORT = 0, 3  # of 10; the usual 7 takes longer than the denoising
@@ -72,20 +73,43 @@ def decode(content: bytes, admit: Admit) -> Picture:
         if info.animation or info.extras > (info.alpha_bits > 0):
             raise DenoiseError("JPEG XL is supported as a still in grey or RGB, with any alpha.")
         reach(COLOUR)
-        call("GetICCProfileSize", ORIGINAL, byref(size := c_size_t()))
-        call("GetColorAsICCProfile", ORIGINAL, icc := ctypes.create_string_buffer(size.value), size)
         encoding = ctypes.create_string_buffer(ENCODING_BYTES)
         has_codes = call("GetColorAsEncodedProfile", ORIGINAL, encoding, check=False) == SUCCESS
-        if not has_codes and not info.original_profile:  # or it would come as linear sRGB
-            call("SetCms", _default_cms())
-            call("SetOutputColorProfile", None, icc, size)
+        icc, decoded_icc = _profile(call, ORIGINAL), _profile(call, DECODED)
+        in_own_space = has_codes or info.original_profile
         reach(NEED_PIXELS)
-        pixels = np.empty((info.height, info.width, info.colours + info.extras), dtype_of(info))
+        shape = (info.height, info.width, info.colours + info.extras)
+        pixels = np.empty(shape, dtype_of(info) if in_own_space else np.float32)
         call("SetImageOutBuffer", *_described(pixels))
         if pixels.dtype.kind == "u":
             call("SetImageOutBitDepth", (c_uint32 * 3)(DEPTH_AS_STORED))
         reach(FULL_IMAGE)
-    return Picture(pixels, info, icc.raw, encoding.raw if has_codes else None)
+    if not in_own_space:
+        pixels = _converted(pixels, info, decoded_icc, icc)
+    return Picture(pixels, info, icc, encoding.raw if has_codes else None)
+
+
+def _profile(call: Any, which: int) -> bytes:
+    call("GetICCProfileSize", which, byref(size := c_size_t()))
+    call("GetColorAsICCProfile", which, icc := ctypes.create_string_buffer(size.value), size)
+    return icc.raw
+
+
+def _converted(floats: NDArray, info: Info, source: bytes, target: bytes) -> NDArray:
+    """Bring floats to the picture's profile and type. libjxl 0.13 fails to do that itself."""
+    colours = np.ascontiguousarray(floats[..., : info.colours])
+    space = "gray" if info.colours == 1 else "rgb"
+    floats[..., : info.colours] = imagecodecs.cms_transform(
+        colours.squeeze(2) if info.colours == 1 else colours,
+        source,
+        target,
+        colorspace=space,
+        outcolorspace=space,
+        intent=imagecodecs.CMS.INTENT.RELATIVE_COLORIMETRIC,
+    ).reshape(colours.shape)
+    if dtype_of(info).kind == "u":
+        floats = np.rint(floats.clip(0, 1) * (2**info.bits - 1))
+    return floats.astype(dtype_of(info))
 
 
 def encode(picture: Picture, distance: float) -> bytes:
@@ -159,16 +183,6 @@ def _coder(kind: str) -> Iterator[Any]:
         call("Destroy", check=False)
 
 
-class _Cms(ctypes.Structure):
-    """JxlCmsInterface."""
-
-    _fields_ = (("pointers", c_void_p * 8),)
-
-
-def _default_cms() -> _Cms:
-    return _Cms.from_address(_library().JxlGetDefaultCms())
-
-
 @cache
 def _library() -> ctypes.CDLL:
     """A module's handle also finds the functions of the libraries that it is linked to."""
@@ -176,12 +190,7 @@ def _library() -> ctypes.CDLL:
     for path in filter(None, (module.origin if module else None, ctypes.util.find_library("jxl"))):
         with suppress(OSError, AttributeError):
             library = ctypes.CDLL(path)
-            for name in (
-                "DecoderCreate",
-                "EncoderCreate",
-                "EncoderFrameSettingsCreate",
-                "GetDefaultCms",
-            ):
+            for name in ("DecoderCreate", "EncoderCreate", "EncoderFrameSettingsCreate"):
                 getattr(library, f"Jxl{name}").restype = c_void_p
             return library
     raise DenoiseError("JPEG XL needs libjxl 0.9 or later. Install it, or use PNG or TIFF.")
