@@ -14,7 +14,7 @@ SIGMAS = (10, 20, 40)
 
 
 def measure() -> list[str]:
-    return [*_white_noise(), "", *_repeats(), "", *_leaks()]
+    return [*_white_noise(), "", _speed(), "", *_repeats(), "", *_leaks()]
 
 
 def _read(folder: str) -> dict[str, np.ndarray]:
@@ -43,18 +43,23 @@ def _white_noise() -> list[str]:
         if sigma == 20:
             rows += [[name, sigma, *row] for name, row in zip(stacks, scores, strict=True)]
         rows.append(["Mean", sigma, *np.mean(scores, axis=0)])
-    theirs, ours = (_seconds(run, noisy, sigma) for run in (bm4d, lambda y, s: _ours(y, sigma=s)))
-    return [
-        *table(["Stack", "σ", "`bm4d`", "tuned", "tuned, no σ", "Plane by plane"], rows),
-        "",
-        f"A stack takes `bm4d` {theirs:.1f} s, and us {ours:.2f} s: a {theirs / ours:.0f}th.",
-    ]
+    return table(["Stack", "σ", "`bm4d`", "tuned", "tuned, no σ", "Plane by plane"], rows)
 
 
-def _seconds(run: object, noisy: np.ndarray, sigma: float) -> float:
-    start = time.perf_counter()
-    run(noisy, sigma)
-    return time.perf_counter() - start
+def _speed(sigma: float = 20) -> str:
+    """Time both on every stack, in turns."""
+    turns = []
+    for noisy in with_noise(list(_read("clean").values()), sigma):
+        start = time.perf_counter()
+        bm4d(noisy, sigma)
+        middle = time.perf_counter()
+        _ours(noisy, sigma=sigma)
+        turns.append([middle - start, time.perf_counter() - middle])
+    theirs, ours = np.mean(turns, axis=0)
+    return (
+        f"At σ = {sigma} the mean stack takes `bm4d` {theirs:.1f} s, and us {ours:.2f} s: "
+        f"{theirs / ours:.0f} times as fast."
+    )
 
 
 def _repeats() -> list[str]:
