@@ -2,8 +2,10 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -55,6 +57,16 @@ def camera_mosaic(height: int, width: int) -> np.ndarray:
     strip = np.hstack(load("camera/noisy")).astype(np.uint16) * 257
     strip = np.vstack([strip, np.roll(strip, 3 * len(strip), axis=1)])[:height, :width]
     return np.pad(strip, [(0, height - len(strip)), (0, width - strip.shape[1]), (0, 0)], "wrap")
+
+
+def cpu_timed(run: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least processor time of a few runs, and the last run's result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = run()
+        seconds.append(time.process_time() - start)
+    return min(seconds), result
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:

@@ -1,13 +1,12 @@
 """What `learn` gains on kinds of image, from clean ones, noisy ones and pairs, and its time."""
 
-import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import tifffile
 
 import denoise
-from benchmarks.common import data_folder, load, mean_psnr, ours, table, with_noise
+from benchmarks.common import cpu_timed, data_folder, load, mean_psnr, ours, table, with_noise
 from denoise import Dictionary
 from denoise.learning.finishing import finished, lesson_for
 from denoise.learning.training_set import training_pieces
@@ -28,7 +27,7 @@ def measure() -> list[str]:
     }
     rows, learned, seconds = [], {}, {}
     for name, (train, test, sigmas) in kinds.items():
-        learned[name], seconds[name] = _timed(lambda train=train: denoise.learn(train))
+        seconds[name], learned[name] = cpu_timed(lambda train=train: denoise.learn(train))
         rows += [_row(name, "clean images", s, _white(test, s), learned[name]) for s in sigmas]
     for name in ("text", "fabric"):
         train, test, _ = kinds[name]
@@ -40,7 +39,7 @@ def measure() -> list[str]:
     ]
 
     large = with_noise(load("kodak", "L"), 25)
-    _, applying = _timed(lambda: ours(large, sigma=25, threads=1))
+    applying, _ = cpu_timed(lambda: ours(large, sigma=25, threads=1))
     megapixels = seconds["faces"] / applying * sum(image.size for image in large) / 1e6
     return [
         *table(["Tested on", "Learned from", "σ", "Built-in", "Learned", "Gain"], rows),
@@ -115,8 +114,3 @@ def _by_atoms(train: list[np.ndarray], test: list[np.ndarray], blotless: Diction
     score = _white(test, 25)
     rows = [["With OMP", *map(score, plain)], ["As finishing passes", *map(score, made.values())]]
     return table(["Atoms for text, σ = 25", *made], rows)
-
-
-def _timed(work: Callable[[], object]) -> tuple[object, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start

@@ -1,7 +1,5 @@
 """The speed of learning: against a naive twin, against the number of samples, and against peers."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import blotless
-from benchmarks.common import table
+from benchmarks.common import cpu_timed, table
 from blotless.synthetic import Problem
 from blotless.updates.itertls import CODE_WEIGHT
 from paper.rivals import RIVALS
@@ -30,16 +28,6 @@ def planted(n_samples: int, seed: int = 0) -> Problem:
     return blotless.planted_problem(n_samples, SIZE, SIZE, SPARSITY / SIZE, seed=seed)
 
 
-def timed(run: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least processor time of a few runs, and the last run's result."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = run()
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
-
-
 def naive_update(
     samples: np.ndarray, atoms: np.ndarray, codes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -56,8 +44,8 @@ def against_twin() -> list[str]:
     samples, truth, _ = planted(400)
     n_iter = 30
     learn = partial(blotless.learn, samples, SIZE, SPARSITY, init="random", n_iter=n_iter)
-    slow = timed(partial(learn, method=naive_update))
-    fast = timed(partial(learn, n_steps=N_STEPS))
+    slow = cpu_timed(partial(learn, method=naive_update))
+    fast = cpu_timed(partial(learn, n_steps=N_STEPS))
     rows = [
         [name, 1000 * seconds / n_iter, slow[0] / seconds, error_of(result.atoms, truth)]
         for name, (seconds, result) in {"NumPy SVD twin": slow, "BLOTLESS": fast}.items()
@@ -78,7 +66,7 @@ def against_samples() -> list[str]:
     rows = []
     for n_samples in (5_000, 10_000, 20_000, 50_000):
         learn = partial(blotless.learn, planted(n_samples).samples, SIZE, SPARSITY, n_iter=3)
-        seconds, _ = timed(learn, repeats=2)
+        seconds, _ = cpu_timed(learn, repeats=2)
         rows.append([f"{n_samples:,}", seconds, 1e6 * seconds / n_samples])
     return [
         "Three BLOTLESS iterations at 64×64, best of two runs.",
@@ -103,7 +91,7 @@ def against_peers() -> list[str]:
         trials = []
         for seed in range(N_TRIALS):
             samples, truth, _ = planted(400, seed)
-            seconds, atoms = timed(partial(learner, samples, seed=seed))
+            seconds, atoms = cpu_timed(partial(learner, samples, seed=seed))
             trials.append([seconds, blotless.recovery_error(atoms, truth)])
         seconds, error = np.median(trials, axis=0)
         rows.append([name, seconds, f"{error:.2g}"])

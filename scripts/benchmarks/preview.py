@@ -1,25 +1,17 @@
 """The napari panel's preview of 512 × 512 pixels, beside `denoise.apply` of those pixels."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 import denoise
-from benchmarks.common import camera_mosaic, load, table, with_noise
+from benchmarks.common import camera_mosaic, cpu_timed, load, table, with_noise
 from denoise.napari.choices import Choices
 from denoise.napari.preview import Previewer
 from denoise.napari.source import Source
 
 SIDE, TURNS = 512, 3
 DEPTH = 12  # Enough for a plane to have all the neighbours that it can use.
-
-
-def cpu_seconds(call: Callable[[], object]) -> float:
-    start = time.process_time()
-    call()
-    return time.process_time() - start
 
 
 def row(name: str, pixels: np.ndarray, axes: str, quickly: bool = True) -> list[object]:
@@ -34,7 +26,7 @@ def row(name: str, pixels: np.ndarray, axes: str, quickly: bool = True) -> list[
             partial(previewer.show, box, Choices(), quickly=quickly),
             partial(previewer.show, box, Choices(strength=0.7), quickly=quickly),
         ]
-        turns.append([cpu_seconds(call) for call in calls])
+        turns.append([cpu_timed(call)[0] for call in calls])
     bare, *previews = np.median(turns[1:], axis=0).tolist()
     return [name, bare, *(seconds / bare for seconds in previews)]
 

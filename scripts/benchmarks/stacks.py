@@ -1,6 +1,6 @@
 """Stacks: beside bm4d on white noise, on real repeated shots, and what leaks between planes."""
 
-import time
+from functools import partial
 
 import numpy as np
 import tifffile
@@ -8,6 +8,7 @@ import tifffile
 import denoise
 from benchmarks.common import data_folder, load, psnr, table, with_noise
 from benchmarks.remembered import remembered
+from denoise.report.methods import timed
 from denoise.report.peers import volume_matching
 
 SIGMAS = (10, 20, 40)
@@ -50,11 +51,7 @@ def _speed(sigma: float = 20) -> str:
     """Time both on every stack, in turns."""
     turns = []
     for noisy in with_noise(list(_read("clean").values()), sigma):
-        start = time.perf_counter()
-        bm4d(noisy, sigma)
-        middle = time.perf_counter()
-        _ours(noisy, sigma=sigma)
-        turns.append([middle - start, time.perf_counter() - middle])
+        turns.append([timed(partial(run, noisy, sigma=sigma))[1] for run in (bm4d, _ours)])
     theirs, ours = np.mean(turns, axis=0)
     return (
         f"At σ = {sigma} the mean stack takes `bm4d` {theirs:.1f} s, and us {ours:.2f} s: "
