@@ -1,5 +1,6 @@
 """Outputs appear whole under their final name, or not at all."""
 
+import io
 import os
 import shutil
 import tempfile
@@ -34,18 +35,29 @@ def check_folder(folder: Path) -> None:
         raise DenoiseError(f"{folder}: cannot write there ({cause}). Choose another.") from error
 
 
+class _CheckedFile(io.BufferedRandom):
+    """A file without a descriptor to lend, so that every byte goes through `write`.
+
+    That raises when the disk is full. Pillow and NumPy write to a descriptor themselves if they can
+    get one, and Pillow takes a short last write for a success.
+    """
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 @contextmanager
 def atomic_write(path: StrPath, overwrite: bool = False) -> Iterator[BinaryIO]:
     """Yield a binary file that takes the name `path` once the block ends without an error."""
     path = Path(path)
     check_writable(path, overwrite)
     with _partial(path) as partial:
-        with partial.open("x+b") as file:
+        with _CheckedFile(io.FileIO(partial, "x+")) as file:
             with suppress(OSError):
                 shutil.copymode(path, partial)  # a private file stays private
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            os.fsync(file.raw.fileno())
         if path.exists() and not overwrite:
             raise _already_exists(path)
         partial.replace(path)
