@@ -11,7 +11,7 @@ from PIL import TiffTags
 from PIL.ExifTags import Base
 from PIL.Image import Exif
 
-from denoise.io.image import Image
+from denoise.io.image import Image, Quantisation
 
 PREFIX = b"Exif\0\0"  # before the block in a JPEG, and wherever Pillow handles one
 # For each orientation, how to show the stored pixels: swap the axes? then the step along Y and X.
@@ -46,7 +46,21 @@ def upright(image: Image) -> Image:
         dpi=metadata.dpi[::-1] if swap and metadata.dpi else metadata.dpi,
     )
     pixels = turned(image.pixels, len(image.stack_shape))
-    return replace(image, pixels=pixels, mask=mask, metadata=metadata)
+    image = replace(image, pixels=pixels, mask=mask, metadata=metadata)
+    if image.quantisation:
+        image = replace(image, quantisation=_turned_blocks(image, image.quantisation, orientation))
+    return image
+
+
+def _turned_blocks(turned: Image, stored: Quantisation, orientation: int) -> Quantisation:
+    """A JPEG's blocks start at the corner that was stored first."""
+    swap, down, across = TURNS[orientation]
+    height, width, _ = turned.page_shape
+    origin = (height if down < 0 else 0, width if across < 0 else 0)
+    if not swap:
+        return replace(stored, origin=origin)
+    subsampling = tuple((columns, rows) for rows, columns in stored.subsampling)
+    return Quantisation(stored.tables.swapaxes(1, 2), subsampling, origin)
 
 
 def _unturned(block: bytes, orientation: int) -> bytes:

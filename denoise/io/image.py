@@ -46,6 +46,27 @@ class Metadata:
     scene: Scene | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Quantisation:
+    """How a JPEG rounded the pixels.
+
+    Attributes
+    ----------
+    tables
+        The steps of the DCT coefficients, of shape (components, 8, 8), in natural order and not
+        in zigzag. The components are those stored: Y, Cb and Cr in nearly all colour files.
+    subsampling
+        For each component, the rows and columns of pixels that share a sample: (2, 2) for the
+        chroma of 4:2:0.
+    origin
+        The row and column of a corner of the blocks. It is (0, 0) unless the picture was turned.
+    """
+
+    tables: NDArray
+    subsampling: tuple[tuple[int, int], ...]
+    origin: tuple[int, int] = (0, 0)
+
+
 @dataclass(frozen=True)
 class Stream:
     """Stands in for an array that is never whole in memory: `load(i)` makes its i-th page."""
@@ -86,6 +107,11 @@ class Image:
         of `pixels` without the S axis, or of one plane.
     stored_axes
         The axes in the order in which the file has them, where that is not the order of `axes`.
+    mosaic
+        The colour filter array that the file declares: the letters of the square that repeats,
+        row by row from the first pixel, such as RGGB. That of an X-Trans sensor has 36.
+    quantisation
+        How the pixels were rounded, if they come from a JPEG.
     """
 
     pixels: Any
@@ -99,6 +125,8 @@ class Image:
     nodata: float | None = None
     mask: Any = None
     stored_axes: str = ""
+    mosaic: str | None = None
+    quantisation: Quantisation | None = None
 
     def __post_init__(self) -> None:
         shape = self.pixels.shape

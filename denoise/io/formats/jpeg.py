@@ -8,11 +8,12 @@ import re
 from dataclasses import replace
 from typing import BinaryIO
 
+import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
 from denoise.io.exif import PREFIX
 from denoise.io.formats import pillow
-from denoise.io.image import Image
+from denoise.io.image import Image, Quantisation
 from denoise.io.limits import Admit
 
 Segment = tuple[str, bytes]  # Pillow's name for its marker, and its body
@@ -68,7 +69,18 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         native={"segments": segments, "trailer": trailer, "xmp": {alone: xmp}},
         native_names=tuple(dict.fromkeys(names)),
     )
-    return replace(image, metadata=metadata, notes=tuple(notes))
+    quantisation = _quantisation(picture)
+    return replace(image, metadata=metadata, notes=tuple(notes), quantisation=quantisation)
+
+
+def _quantisation(picture: JpegImageFile) -> Quantisation | None:
+    """None for a lossless JPEG, or one whose tables come after its first scan."""
+    _, across, down, numbers = zip(*picture.layer, strict=True)
+    if not set(numbers) <= set(picture.quantization):
+        return None
+    tables = np.reshape([picture.quantization[number] for number in numbers], (-1, 8, 8))
+    factors = zip(down, across, strict=True)
+    return Quantisation(tables, tuple((max(down) // y, max(across) // x) for y, x in factors))
 
 
 def _made_anew(name: str, body: bytes) -> bool:

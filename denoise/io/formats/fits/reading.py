@@ -17,6 +17,7 @@ from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit, check_parts
 
 STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 # Names that pipelines give to pictures, and to the errors, weights and flags beside them.
 SCIENCE = re.compile(r"(SCI|IM|FLUX|DATA|CCD|CHIP|AMP|DET).*|RED|GREEN|BLUE|[RGB]|[A-Z]\d+")
 AUXILIARY = re.compile(
@@ -123,7 +124,7 @@ def _open(unit: Unit, reader: Reader) -> tuple[Image, Storage]:
         header = unit.header
         pixels = reader.stream(unit.data_start, header.shape(), _axes(header), _coding(header))
     storage = Storage(header, _coding(header), unit.header.get("ZCMPTYPE"))
-    image = Image(pixels, _axes(header), nodata=storage.coding.nodata)
+    image = Image(pixels, _axes(header), nodata=storage.coding.nodata, mosaic=_mosaic(header))
     if image.axes == "CYX" and _says_rgb(header):
         pixels = np.moveaxis(image.loaded().pixels, 0, -1)
         image = replace(image, pixels=pixels, axes="YXS", stored_axes="SYX")
@@ -143,6 +144,18 @@ def _axes(header: Header) -> str:
     """Three planes are most often three filters, each with a noise of its own."""
     shape = header.shape()
     return "CYX" if shape[:-2] == (3,) else "ZYX".rjust(len(shape), "Q")[-len(shape) :]
+
+
+def _mosaic(header: Header) -> str | None:
+    """The pattern from the first stored pixel on. BAYERPAT gives it from the picture's top."""
+    pattern = str(header.get("BAYERPAT", "")).strip().upper()
+    # Stacking programs leave the keyword on the three planes that they make of a mosaic.
+    if pattern not in BAYER_PATTERNS or _axes(header) == "CYX":
+        return None
+    down, across = (header.get(key) == 1 for key in ("YBAYROFF", "XBAYROFF"))
+    if header.get("ROWORDER") == "BOTTOM-UP" and header.shape()[-2] % 2 == 0:
+        down = not down
+    return "".join(np.roll(np.reshape(list(pattern), (2, 2)), (down, across), (0, 1)).flat)
 
 
 def _says_rgb(header: Header) -> bool:
