@@ -15,11 +15,11 @@ from denoise.errors import DenoiseError
 from denoise.io.axes import MOST_CHANNELS, axes_from_names, check_axes, from_stored, stored_pixels
 from denoise.io.image import Image
 from denoise.noise.model import NoiseModel
-from denoise.pipeline.blocks import groups
-from denoise.pipeline.plan import survey
-from denoise.pipeline.schedule import schedule
+from denoise.pipeline.analysis.group import survey
+from denoise.pipeline.analysis.image import analyse
+from denoise.pipeline.planes import Planes
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.values import Values
+from denoise.pipeline.tiling import groups
 from denoise.running import memory
 
 LEAST_SIDE = 16  # An axis this long holds no colours.
@@ -86,7 +86,7 @@ def apply(
     dtype : dtype, optional
         The result's type, in the same units. Faint counts need "float32".
     progress : callable, optional
-        Called with the fraction done, after each block.
+        Called with the fraction done, after each tile.
 
     Returns
     -------
@@ -125,16 +125,16 @@ def apply(
     if not array.size:
         return _like(noisy, array.astype(dtype))
     image = _as_image(array, channel_axis, named)
-    scheduled = schedule(image, settings)
-    for warning in scheduled.warnings:
+    image_plan = analyse(image, settings)
+    for warning in image_plan.warnings:
         warnings.warn(warning, stacklevel=2)
-    advance = _Fraction(progress, scheduled.n_pixels) if progress else None
+    advance = _Fraction(progress, image_plan.n_pixels) if progress else None
     if isinstance(array, np.ndarray):
-        clean = memory.denoise_image(image, scheduled, threads, advance)
+        clean = memory.denoise_image(image, image_plan, threads, advance)
     else:
         from denoise.running import lazy
 
-        clean = lazy.denoise_image(image, scheduled, advance)
+        clean = lazy.denoise_image(image, image_plan, advance)
     result = stored_pixels(clean).reshape(array.shape)
     return _like(noisy, result if result.dtype == dtype else result.astype(dtype))
 
@@ -151,7 +151,7 @@ def estimate_noise(
     if not array.size:
         raise DenoiseError("an empty array has no noise to estimate.")
     image = _as_image(array, channel_axis, _named_axes(noisy, channel_axis, axes))
-    models = [survey(Values(image, group)).noise for group in groups(image)]
+    models = [survey(Planes(image, group)).noise for group in groups(image)]
     return models[0] if len(models) == 1 else models
 
 

@@ -19,10 +19,10 @@ from blotless.blas import single_threaded_blas
 from building import patterns
 from denoise.colour import to_opponent
 from denoise.noise import spectrum
-from denoise.noise.camera import Camera
 from denoise.noise.estimate import stabilise
 from denoise.noise.features import measure
 from denoise.noise.stabilise import Stabiliser
+from denoise.simulate.camera import Camera
 from made import noises, pictures
 from made.pictures import between
 

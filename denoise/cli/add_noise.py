@@ -34,7 +34,7 @@ def add_noise(
     from denoise.io import read, write
     from denoise.io.atomic import check_writable
     from denoise.io.sources import output_name
-    from denoise.noise.simulate import MAX_SIGMA, noisy_copy
+    from denoise.simulate.noise import MAX_SIGMA, noisy_copy
 
     if not 0 <= sigma <= MAX_SIGMA:
         raise typer.BadParameter(f"must be from 0 to {MAX_SIGMA:g}.", param_hint="'--sigma'")

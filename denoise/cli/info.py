@@ -98,7 +98,7 @@ def _holds_atoms(path: Path) -> bool:
 
 def _about_image(image: "Image") -> Facts:
     from denoise.io.axes import stored_shape
-    from denoise.pipeline.schedule import schedule
+    from denoise.pipeline.analysis.image import analyse
     from denoise.pipeline.settings import Settings
 
     sizes = zip(image.stored_axes or image.axes, stored_shape(image), strict=True)
@@ -109,12 +109,12 @@ def _about_image(image: "Image") -> Facts:
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
     if image.nodata is not None:
         yield "no data", f"{image.nodata:g}"
-    scheduled = schedule(image, Settings())
-    for group, plan in scheduled.plans.items():
+    image_plan = analyse(image, Settings())
+    for group, plan in image_plan.plans.items():
         yield f"noise, {group.name}".removesuffix(", "), plan.noise.describe()
     if image.others:
         yield "note", f"the file holds {len(image.others)} more images"
-    yield from (("note", note) for note in (*image.notes, *scheduled.notes))
+    yield from (("note", note) for note in (*image.notes, *image_plan.notes))
 
 
 def _about_dictionary(dictionary: "Dictionary") -> Facts:

@@ -5,7 +5,6 @@ alone. Each goes the way that `apply` takes, and is computed once, so a step cos
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import combinations_with_replacement, cycle
 
 import numpy as np
@@ -16,8 +15,10 @@ from denoise.engines import Engine
 from denoise.engines.products import Array
 from denoise.learning.crops import in_decibels
 from denoise.learning.training import Example
-from denoise.noise.stabilise import Stabiliser
-from denoise.pipeline.scales import finest_scale, trim
+from denoise.pipeline.plan import Plan
+from denoise.pipeline.pyramid import finest_scale, shrinkage, trim
+from denoise.pipeline.run import engine_units
+from denoise.pipeline.stages.border import with_margin
 
 MARGIN = 8  # Half of `apply`'s: what it lets in of the border matters nothing to training.
 ADDED = 0.5  # Fresh noise, as a multiple of the picture's own; Pang et al.'s choice.
@@ -26,23 +27,10 @@ SPECTRUM_BLUR = 1 / 64  # In cycles a pixel: enough to even out a periodogram.
 Box = tuple[slice, slice, slice]
 
 
-@dataclass(frozen=True)
-class Way:
-    """The way to the finishing passes: a map to units of noise, a pyramid's levels, an engine."""
-
-    stabiliser: Stabiliser
-    levels: Array
-    engine: Engine
-
-    def stabilised(self, pixels: Array) -> Array:
-        return to_opponent(np.nan_to_num(self.stabiliser.forward(pixels)).astype(np.float32))
-
-
 def run_to_the_end(engine: Engine, levels: Array, noisy: Array, target: Array) -> Example:
     """Denoise stabilised (D, H, W, C) pixels; the example is in the finest scale's units."""
-    centre, shrinkage = noisy.mean(axis=(0, 1, 2)), 2 ** (len(levels) - 1)
-    margins = [(MARGIN * shrinkage, MARGIN * shrinkage + -n % shrinkage) for n in noisy.shape[1:3]]
-    padded = np.pad(noisy - centre, [(0, 0), *margins, (0, 0)], "symmetric")
+    centre, whole = noisy.mean(axis=(0, 1, 2)), (slice(0, noisy.shape[1]), slice(0, noisy.shape[2]))
+    padded = with_margin(noisy - centre, whole, MARGIN * shrinkage(levels), shrinkage(levels))
     fine = finest_scale(padded, levels, engine, MARGIN)
     inside = np.s_[:, : noisy.shape[1], : noisy.shape[2]]
     fine, estimate = (trim(block, MARGIN)[inside].copy() for block in (fine, engine(fine)))
@@ -56,9 +44,9 @@ def from_clean(engine: Engine, clean: Array, sigma: float, rng: np.random.Genera
     return run_to_the_end(engine, np.ones((1, clean.shape[3]), np.float32), noisy, target)
 
 
-def from_twins(way: Way, noisy: Array, clean: Array) -> Example:
-    y = way.stabilised(noisy)
-    return run_to_the_end(way.engine, way.levels, y, expected(y, way.stabilised(clean)))
+def from_twins(plan: Plan, noisy: Array, clean: Array) -> Example:
+    y = engine_units(plan, noisy)
+    return run_to_the_end(plan.engine, plan.levels, y, expected(y, engine_units(plan, clean)))
 
 
 def expected(noisy: Array, clean: Array) -> Array:
@@ -76,28 +64,28 @@ def expected(noisy: Array, clean: Array) -> Array:
     return clean + (terms.T @ weights).reshape(clean.shape).astype(np.float32)
 
 
-def from_noisy(way: Way, noisy: Array, rng: np.random.Generator) -> list[Example]:
+def from_noisy(plan: Plan, noisy: Array, rng: np.random.Generator) -> list[Example]:
     """Make two examples whose targets are noisy too, but independently of their inputs.
 
     With e fresh noise like that of y, y + e/2 and y − 2e share no noise (Pang et al.,
     "Recorrupted-to-Recorrupted", 2021). The second example takes −e, so that in the sum of the two
     gradients the large 2e all but cancels.
     """
-    y = way.stabilised(noisy)
-    fresh, levels = _noise_like(way, y, rng), way.levels * np.float32(np.hypot(1, ADDED))
+    y = engine_units(plan, noisy)
+    fresh, levels = _noise_like(plan, y, rng), plan.levels * np.float32(np.hypot(1, ADDED))
     pair = [
-        run_to_the_end(way.engine, levels, y + ADDED * e, y - e / ADDED) for e in (fresh, -fresh)
+        run_to_the_end(plan.engine, levels, y + ADDED * e, y - e / ADDED) for e in (fresh, -fresh)
     ]
     return [example._replace(weight=np.ones((), np.float32)) for example in pair]
 
 
-def _noise_like(way: Way, y: Array, rng: np.random.Generator) -> Array:
+def _noise_like(plan: Plan, y: Array, rng: np.random.Generator) -> Array:
     """Return white noise at the estimated levels, or noise with the spectrum of what is removed."""
     white = rng.standard_normal(y.shape, np.float32)
-    if len(way.levels) == 1:
-        return white * way.levels[0]
-    example = run_to_the_end(way.engine, way.levels, y, y)
-    removed = (example.target - example.estimate) * way.levels[0]
+    if not plan.noise.is_correlated:
+        return white * plan.levels[0]
+    example = run_to_the_end(plan.engine, plan.levels, y, y)
+    removed = (example.target - example.estimate) * plan.levels[0]
     power = np.mean(abs(np.fft.fft2(removed, axes=(1, 2), norm="ortho")) ** 2, axis=0)
     power = gaussian_filter(power, [*np.multiply(SPECTRUM_BLUR, y.shape[1:3]), 0], mode="wrap")
     shaped = np.fft.ifft2(np.fft.fft2(white, axes=(1, 2)) * np.sqrt(power), axes=(1, 2))

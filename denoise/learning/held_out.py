@@ -12,7 +12,7 @@ from denoise.engines.products import Array
 from denoise.learning.examples import ADDED, MARGIN
 from denoise.learning.lessons import Lesson
 from denoise.learning.training import Example
-from denoise.pipeline.scales import trim
+from denoise.pipeline.pyramid import trim
 
 SIGMA = 25  # Clean images are scored here; the passes must not harm at the others.
 OTHER_SIGMAS, MOST_LOST = (10, 50), 0.02

@@ -14,10 +14,10 @@ from denoise.engines import Engine, choose_engine
 from denoise.engines.tuned import Situation
 from denoise.learning import examples
 from denoise.learning.crops import draw_sigma
-from denoise.learning.examples import Way
 from denoise.learning.training import Example
 from denoise.learning.training_set import Piece, Plane, training_planes
-from denoise.pipeline.plan import Plan, plan, survey
+from denoise.pipeline.analysis.group import plan_group, survey
+from denoise.pipeline.plan import Plan
 from denoise.pipeline.settings import Settings
 from denoise.running import memory
 
@@ -111,13 +111,13 @@ class Lesson:
                     [examples.from_clean(engine, given[box], sigma or draw_sigma(rng), rng)]
                 )
                 continue
-            way = Way(self.plans[index].stabiliser, self.plans[index].levels, engine)
+            plan = replace(self.plans[index], engine=engine)
             if twin is None:
-                found.append(examples.from_noisy(way, given[box], rng))
+                found.append(examples.from_noisy(plan, given[box], rng))
             else:  # Twins are few, and no fresh noise varies them.
                 turns = int(rng.integers(4))
                 noisy, clean = (np.rot90(x[box], turns, (1, 2)) for x in (given, twin))
-                found.append([examples.from_twins(way, noisy, clean)])
+                found.append([examples.from_twins(plan, noisy, clean)])
         return found
 
     def _engine(self, fast: bool) -> Engine:
@@ -139,20 +139,22 @@ def lesson_from(pieces: Sequence[Piece], base: Dictionary, noisy: bool | None) -
 
     count = max(2, len(pieces) * MOST_NOISY_PIXELS // clean.n_pixels)
     planned = [
-        (piece, plan(list(piece.pixels), Settings(base, advise=False)))
+        (piece, plan_group(list(piece.pixels), Settings(base, advise=False)))
         for piece in _some(pieces, count)
     ]
     planned = [(piece, each) for piece, each in planned if _is_usable(piece, each)]
     if not planned:
         return replace(clean, pieces=[Piece(y if x is None else x) for y, x in pieces])
-    correlated = 2 * sum(len(each.levels) > 1 for _, each in planned) > len(planned)
-    pieces, plans = zip(*(p for p in planned if (len(p[1].levels) > 1) == correlated), strict=True)
+    correlated = 2 * sum(each.noise.is_correlated for _, each in planned) > len(planned)
+    pieces, plans = zip(
+        *(p for p in planned if p[1].noise.is_correlated == correlated), strict=True
+    )
     situation = clean.situation._replace(correlated=correlated)
     return Lesson("twins" if has_twins else "noisy", situation, base, pieces, plans)
 
 
 def _is_usable(piece: Piece, planned: Plan) -> bool:
-    is_plain = planned.grid.pitch == 1 and planned.levels.shape[1] == piece.pixels.shape[3]
+    is_plain = planned.grid.pitch == 1 and planned.channels == piece.pixels.shape[3]
     return is_plain and bool(planned.amounts.any())
 
 

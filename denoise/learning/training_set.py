@@ -15,11 +15,11 @@ from denoise.io.image import Image, Stream
 from denoise.io.sets import read_originals
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
-from denoise.pipeline.blocks import groups, slabs
-from denoise.pipeline.gaps import filled
-from denoise.pipeline.schedule import schedule
+from denoise.pipeline.analysis.image import analyse
+from denoise.pipeline.encoding import to_values
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.values import to_values
+from denoise.pipeline.stages.gaps import filled
+from denoise.pipeline.tiling import groups, slabs
 from denoise.running.memory import Pages
 
 Plane = NDArray[np.float32]
@@ -103,7 +103,7 @@ def clean_axis(image: Image, planes: str = "auto") -> int | None:
         return image.page(number) + np.random.default_rng(number).normal(0, sigma, image.page_shape)
 
     noisy = Image(Stream(image.pixels.shape, np.dtype(float), load), image.axes, bands=image.bands)
-    return schedule(noisy, Settings(sigma=sigma, planes=planes, advise=False)).axis
+    return analyse(noisy, Settings(sigma=sigma, planes=planes, advise=False)).axis
 
 
 def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.float64]]:
@@ -112,10 +112,10 @@ def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.f
         image = pair[0]
         axis = None
         if image.name and image.n_pages > 1:  # Only a file's planes are known to be neighbours.
-            axis = schedule(image, Settings(advise=False)).axis
+            axis = analyse(image, Settings(advise=False)).axis
             axis = clean_axis(image) if axis is None and len(pair) == 1 else axis
-        for block in (slab for group in groups(image) for slab in slabs(group.along(axis))):
-            stored = [Pages(each.masked_page).fetch(block) for each in pair]
+        for tile in (slab for group in groups(image) for slab in slabs(group.along(axis))):
+            stored = [Pages(each.masked_page).fetch(tile) for each in pair]
             values = np.stack([to_values(pixels, image.nodata) for pixels in stored])
             if len(pair) == 2 and not _could_be_twins(*np.nan_to_num(values, posinf=0, neginf=0)):
                 raise DenoiseError(f"{image.name or 'An array'}: its twin shows another picture.")

@@ -8,7 +8,7 @@ import numpy as np
 from denoise.errors import DenoiseError
 from denoise.io import Image, read
 from denoise.io.sources import find
-from denoise.pipeline.blocks import groups
+from denoise.pipeline.tiling import groups
 
 
 class Twins:

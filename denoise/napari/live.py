@@ -110,7 +110,7 @@ class LivePreview(QObject):
         view = layers.in_view(self.viewer, self.layer) if wanted else None
 
         def job(report: Report) -> tuple[Box, Shown] | None:
-            side = LARGEST if previewer.schedule.axis is None else LARGEST_DEEP
+            side = LARGEST if previewer.image_plan.axis is None else LARGEST_DEEP
             if view is None:
                 return None
             box = layers.middle_of(view, side)

@@ -14,20 +14,21 @@ from denoise.colour import from_opponent, to_opponent
 from denoise.io.image import page_last
 from denoise.napari.choices import Choices
 from denoise.napari.source import Box, Source
-from denoise.pipeline.blocks import TILE, Block, Group, listed
-from denoise.pipeline.plan import Plan, along_stack
-from denoise.pipeline.schedule import Schedule, schedule
+from denoise.pipeline.analysis.group import along_stack
+from denoise.pipeline.analysis.image import analyse
+from denoise.pipeline.encoding import Encoding
+from denoise.pipeline.plan import ImagePlan, Plan, Task
+from denoise.pipeline.run import denoise_tile, needs
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.stages import Task, denoise_block
-from denoise.pipeline.values import Encoding
+from denoise.pipeline.tiling import TILE, Group, Tile, listed
 from denoise.running.memory import Pages
 from denoise.running.threads import for_each, usable_cores
 
-ALIGNMENT = 16  # Blocks begin at multiples of it, so patches and scales lie as in the result.
-DEEP_SIDE = 256  # Of a block with neighbouring planes. It takes about as long as a flat TILE.
+ALIGNMENT = 16  # Tiles begin at multiples of it, so patches and scales lie as in the result.
+DEEP_SIDE = 256  # Of a tile with neighbouring planes. It takes about as long as a flat TILE.
 UNROUNDED = Encoding(np.dtype(np.float64))
 
-Check = Callable[[], object]  # Is called between blocks, and may raise to stop the work.
+Check = Callable[[], object]  # Is called between tiles, and may raise to stop the work.
 
 
 class Shown(NamedTuple):
@@ -58,22 +59,22 @@ class Previewer:
         return source is self.source and _unit(choices) == self.choices
 
     @cached_property
-    def schedule(self) -> Schedule:
-        return schedule(self.image, self.settings)
+    def image_plan(self) -> ImagePlan:
+        return analyse(self.image, self.settings)
 
     @cached_property
     def _flat_plans(self) -> dict[Group, Plan]:
-        plans = self.schedule.plans.items()
+        plans = self.image_plan.plans.items()
         return {group.along(None): along_stack(plan, self.settings, 1) for group, plan in plans}
 
     @property
     def findings(self) -> list[str]:
         """The noise of each group of channels, and then all else that the user should know."""
         names: dict[str, list[str]] = {}
-        for group, plan in self.schedule.plans.items():
+        for group, plan in self.image_plan.plans.items():
             names.setdefault(plan.noise.describe(), []).append(group.name)
         noises = [f"{listed(some)}: {noise}".removeprefix(": ") for noise, some in names.items()]
-        return [*noises, *self.schedule.notes]
+        return [*noises, *self.image_plan.notes]
 
     def show(
         self, box: Box, choices: Choices, check: Check = lambda: None, quickly: bool = False
@@ -92,9 +93,9 @@ class Previewer:
         factors, amounts = np.maximum(strengths, 1), np.minimum(strengths, 1)
         key = spans, *factors
         known = [is_draft for is_draft, (last, _) in self._latest.items() if last == key]
-        is_draft = quickly and self.schedule.axis is not None and False not in known
+        is_draft = quickly and self.image_plan.axis is not None and False not in known
         if is_draft not in known:
-            plans = self._flat_plans if is_draft else self.schedule.plans
+            plans = self._flat_plans if is_draft else self.image_plan.plans
             self._latest[is_draft] = key, self._denoised(plans, spans, factors, check)
         noisy, mending, step = self._latest[is_draft][1]
 
@@ -102,7 +103,7 @@ class Previewer:
         if self.image.bands.startswith("RGB") and amounts[0] != amounts[1]:
             change[..., :3] = from_opponent(amounts * to_opponent(step[..., :3]))
         change += mending
-        shown = self.schedule.encoding.changed(noisy, change), -change.astype(np.float32)
+        shown = self.image_plan.encoding.changed(noisy, change), -change.astype(np.float32)
         clean, removed = (pixels[..., samples].transpose(np.argsort(order)) for pixels in shown)
         return Shown(clean, removed, is_draft)
 
@@ -117,22 +118,22 @@ class Previewer:
         shape = len(places), rows.stop - rows.start, columns.stop - columns.start, -1
         mending, step = np.zeros((2, *noisy.shape))
 
-        def store(target: NDArray[Any], block: Block, pixels: NDArray[Any]) -> None:
+        def store(target: NDArray[Any], tile: Tile, pixels: NDArray[Any]) -> None:
             pages = Pages(lambda n: target.reshape(shape)[places[n]], rows.start, columns.start)
-            pages.store(block, np.nan_to_num(pixels, posinf=0, neginf=0))
+            pages.store(tile, np.nan_to_num(pixels, posinf=0, neginf=0))
 
         def work(task: Task) -> None:
             check()
-            block, plan = task
-            pixels = np.asanyarray(Pages(self.image.masked_page).fetch(task.needs))
+            tile, plan = task
+            pixels = np.asanyarray(Pages(self.image.masked_page).fetch(needs(task)))
             idle = replace(plan, amounts=0 * plan.amounts)
-            mended = denoise_block(Task(block, idle), pixels, UNROUNDED)
-            clean = denoise_block(Task(block, _stronger(plan, factors)), pixels, UNROUNDED)
-            wanted = block._replace(
-                rows=slice(max(rows.start, block.rows.start), block.rows.stop),
-                columns=slice(max(columns.start, block.columns.start), block.columns.stop),
+            mended = denoise_tile(Task(tile, idle), pixels, UNROUNDED)
+            clean = denoise_tile(Task(tile, _stronger(plan, factors)), pixels, UNROUNDED)
+            wanted = tile._replace(
+                rows=slice(max(rows.start, tile.rows.start), tile.rows.stop),
+                columns=slice(max(columns.start, tile.columns.start), tile.columns.stop),
             )
-            inner, given = wanted.within(block), pixels[wanted.within(task.needs)]
+            inner, given = wanted.within(tile), pixels[wanted.within(needs(task))]
             with np.errstate(invalid="ignore"):  # Infinite pixels stay as they are.
                 store(mending, wanted, np.ma.filled(mended[inner] - given, 0))
                 store(step, wanted, np.ma.filled(clean[inner] - mended[inner], 0))
@@ -152,7 +153,7 @@ def _tasks(
             planes = slice(found[0], found[-1] + 1)
             for down in _cut(rows, side):
                 for across in _cut(columns, side):
-                    yield Task(Block(group, stack, planes, down, across), plan)
+                    yield Task(Tile(group, stack, planes, down, across), plan)
 
 
 def _unit(choices: Choices) -> Choices:
@@ -160,7 +161,7 @@ def _unit(choices: Choices) -> Choices:
 
 
 def _stronger(plan: Plan, factors: NDArray[Any]) -> Plan:
-    return replace(plan, levels=plan.levels * factors[: plan.levels.shape[1]].astype(np.float32))
+    return replace(plan, levels=plan.levels * factors[: plan.channels].astype(np.float32))
 
 
 def _cut(span: slice, side: int) -> list[slice]:

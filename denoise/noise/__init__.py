@@ -1,1 +1,1 @@
-"""Noise: estimate it, stabilise it, simulate it."""
+"""The model of an image's noise, and its estimate."""

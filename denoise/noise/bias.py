@@ -4,7 +4,7 @@ import numpy as np
 
 from denoise.noise.blocks import Array, cut_blocks, powers
 from denoise.noise.brightness import HIGH, SIZE, by_brightness
-from denoise.noise.defects import GLARING, mended, outliers
+from denoise.noise.defects import GLARING, median_replaced, outliers
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window
 from denoise.noise.stabilise import Stabiliser
@@ -23,7 +23,7 @@ def inverse_bias(stabilised: list[Window], noise: NoiseModel) -> Array:
         return np.zeros_like(knots)
     # The engine sees no outliers. The light of the slight ones must come back; glaring ones stay.
     planes = blocks[..., None]
-    sound = mended(planes, outliers(planes))[..., 0]
+    sound = median_replaced(planes, outliers(planes))[..., 0]
     whole = np.where(abs(blocks - sound) < GLARING, blocks, sound)
     values, power = stabiliser.inverse(sound).mean(axis=(1, 2)), powers(sound)
     means = stabiliser.inverse(sound.mean(axis=(1, 2)))

@@ -47,7 +47,7 @@ def unmistakable(pixels: Array, limit: float = GLARING) -> NDArray[np.bool_]:
     return outliers(pixels.astype(np.float32), 1, limit, UNMISTAKABLE)
 
 
-def mended(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArray[Float]:
+def median_replaced(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArray[Float]:
     """Return (..., H, W, C) planes with each marked value replaced by its neighbours' median."""
     if not marked.any():
         return pixels

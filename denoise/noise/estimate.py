@@ -9,7 +9,7 @@ import numpy as np
 from blotless.blas import single_threaded_blas
 from denoise.noise.bias import inverse_bias
 from denoise.noise.brightness import deviation_curve
-from denoise.noise.defects import mended, unmistakable
+from denoise.noise.defects import median_replaced, unmistakable
 from denoise.noise.model import NoiseModel
 from denoise.noise.photons import photon_model
 from denoise.noise.samples import Window, finite_values, sample_windows
@@ -82,4 +82,4 @@ def _roughness(windows: list[Window]) -> float:
 def _without_outliers(windows: list[Window]) -> list[Window]:
     """Mend stuck pixels and fireflies, in windows whose roughness is 1."""
     marks = [unmistakable(window) for window in windows]
-    return [mended(window, marked) for window, marked in zip(windows, marks, strict=True)]
+    return [median_replaced(window, marked) for window, marked in zip(windows, marks, strict=True)]

@@ -30,11 +30,16 @@ class NoiseModel:
     bias: NDArray[np.floating]
     levels: NDArray[np.floating]
 
+    @property
+    def is_correlated(self) -> bool:
+        """Whether neighbouring pixels share noise, which is then removed at several scales."""
+        return len(self.levels) > 1
+
     def describe(self) -> str:
         """Say in one line of plain words what the noise is like."""
         if not self.sigma:
             return "no noise"
-        kind = "white" if len(self.levels) == 1 else "correlated (blotchy)"
+        kind = "correlated (blotchy)" if self.is_correlated else "white"
         words = f"{kind} noise, σ = {_number(self.sigma)}"
         if len(self.brightness) > 1:
             digits = 2 - int(np.log10(np.ptp(self.brightness)) // 1)

@@ -26,8 +26,7 @@ class Stabiliser:
         low, high = brightness[0] - REACH * deviation[0], brightness[-1] + REACH * deviation[-1]
         self.values = np.array([low, *brightness, high])
         self.stabilised = np.array([-REACH, *inner, inner[-1] + REACH])
-        self.means = self.values + np.pad(noise.bias, 1)
-        self._scale = float(deviation[0]) if len(deviation) == 1 and not noise.bias.any() else None
+        self._scale = float(deviation[0]) if len(deviation) == 1 else None
 
     def forward(self, pixels: Values) -> NDArray[np.float64]:
         """Stabilise. Pixels that are not finite, or out of reach, become NaN."""
@@ -37,8 +36,8 @@ class Stabiliser:
         """Undo `forward`."""
         return np.interp(stabilised, self.stabilised, self.values)
 
-    def change(self, stabilised: Values, step: Values) -> NDArray[np.float64]:
-        """Turn a step from noisy values to their means back into the file's units, without bias."""
+    def change(self, pixels: Values, stabilised: Values, step: Values) -> NDArray[np.float64]:
+        """Return what `step`, added to the stabilised pixels, is in the file's units."""
         if self._scale:  # The map is a straight line.
             return np.where(np.isnan(stabilised), np.nan, np.float64(self._scale) * step)
-        return np.interp(stabilised + step, self.stabilised, self.means) - self.inverse(stabilised)
+        return np.where(step == 0, 0, self.inverse(stabilised + step) - pixels)

@@ -1,1 +1,1 @@
-"""From pixels to pixels: `schedule` decides once, and `stages` does each of its `blocks`."""
+"""From pixels to pixels: `analysis` makes a plan once, and `run` takes each tile through it."""

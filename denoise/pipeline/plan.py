@@ -1,193 +1,130 @@
-"""What is decided once for a group of channels: its noise, and what will remove it."""
+"""What the analysis decides, as records. Nothing here makes a plan or runs one."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blotless.blas import single_threaded_blas
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine
-from denoise.noise.defects import GLARING, OUTLYING, outliers
-from denoise.noise.estimate import estimate_from, white
+from denoise.io.image import Image
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import Window, sample_windows, value_range
 from denoise.noise.stabilise import Stabiliser
-from denoise.pipeline import advice
-from denoise.pipeline.check import checked
-from denoise.pipeline.grids import Grid, find_grid
-from denoise.pipeline.kinds import drawing
-from denoise.pipeline.settings import Settings
-from denoise.pipeline.shifts import SIZES
-from denoise.pipeline.stages import centred
-from denoise.pipeline.stripes import Stripes
-from denoise.pipeline.values import Encoding
+from denoise.pipeline.encoding import Encoding
+from denoise.pipeline.grid import Grid
+from denoise.pipeline.planes import Stripes
+from denoise.pipeline.tiling import Group, Tile, listed, slabs
 
-MOST_UNEQUAL = 8  # Channels are divided by their noise; tuning saw no greater ratio between them.
-COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the dots of a print.
+
+class Guards(NamedTuple):
+    """What protects the picture from noise that is not as the model says."""
+
+    outlier_limit: float  # A pixel so many σ beyond its neighbours is hidden from the engine.
+    replaces_outliers: bool  # Whether it is replaced in the result too.
+    spares_peaks: bool  # Whether the change fades out at stars and steep edges.
+    trust: float = 1.0  # The share of the change that the trial run found safe.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is decided once for a group of channels. Running it is local to each block."""
+    """All that is decided once for a group of channels. Running it is local to each tile."""
 
     noise: NoiseModel
-    stabiliser: Stabiliser
     dictionary: Dictionary
+    engine: Engine
     levels: NDArray[np.float32]  # The noise to remove, by scale and channel.
     amounts: NDArray[np.float32]  # How much of each channel's change to make, from 0 to 1.
-    denoiser: Engine
-    contrast: float  # The range of the values, in deviations of the noise.
-    outlying: float  # A pixel so many deviations beyond its neighbours is kept from the engine.
-    is_estimated: bool  # If not, the user's sigma is taken at its word.
-    trust: float = 1.0  # The share of the change that the last check leaves.
-    shift: NDArray[np.float32] | None = None  # Of the brightness, where pairs have taught one.
-    hot_pixels: bool = False  # Whether such pixels are replaced in the result too.
+    contrast: float  # The range of the values, in units of σ.
+    guards: Guards
+    shift: NDArray[np.float32] | None = None  # Of the brightness, if reference pairs showed one.
     grid: Grid = field(default_factory=Grid)
     stripes: Mapping[int, Stripes] = field(default_factory=dict)  # By page.
     notes: tuple[str, ...] = ()  # What the user should know.
     warnings: tuple[str, ...] = ()  # The same, where an argument seems wrong.
 
-    @property
-    def engine(self) -> str:
-        """The engine's name."""
-        return self.denoiser.name
+    @cached_property
+    def stabiliser(self) -> Stabiliser:
+        return Stabiliser(self.noise)
 
     @property
     def is_idle(self) -> bool:
         """Whether it leaves every pixel as it is."""
-        return not (self.amounts.any() or self.hot_pixels or self.stripes)
+        return not (self.amounts.any() or self.guards.replaces_outliers or self.stripes)
 
     @property
-    def keeps_light(self) -> bool:
-        """Whether blocks are held to their means. A camera's, or a learned shift, should move."""
-        return bool(self.noise.bias.any()) and len(self.levels) == 1 and self.shift is None
-
-    @property
-    def margin(self) -> int:
-        """How far beyond a block the pixels lie that can affect it."""
-        return (self.denoiser.margin + 1) * self.shrinkage * self.grid.pitch
+    def channels(self) -> int:
+        """1 or 3. Grey that is stored in three channels has 1."""
+        return self.levels.shape[1]
 
     @property
     def plane_margin(self) -> int:
-        """How many planes before and after a block can affect it."""
-        return self.denoiser.plane_margin
-
-    @property
-    def shrinkage(self) -> int:
-        """How many times smaller the coarsest scale is."""
-        return 2 ** (len(self.levels) - 1)
+        """How many planes before and after a tile can affect it."""
+        return self.engine.plane_margin
 
     def noting(self, *notes: str) -> "Plan":
         return replace(self, notes=(*self.notes, *notes))
 
 
-@single_threaded_blas()
-def plan(planes: Sequence[Any], settings: Settings, encoding: Encoding | None = None) -> Plan:
-    """Decide how to denoise (H, W, C) planes one by one, from a bounded sample of them.
+class Task(NamedTuple):
+    """A tile or a slab, and the plan to denoise it by."""
 
-    `encoding` is that of the results, for what rounding and clipping will do to them.
-    """
-    windows, grid, noise, notes = survey(planes, settings.sigma)
-    planned = replace(_plan_for(noise, windows, settings), grid=grid, notes=notes)
-    planned = replace(planned, warnings=tuple(advice.warnings(windows, settings, encoding)))
-    if not planned.amounts.any():
-        return planned
-    if settings.advise:
-        planned = planned.noting(*advice.notes(windows, planned, settings, encoding))
-    if not planned.is_estimated:
-        return planned
-    quick = Settings(planned.dictionary, engine=planned.engine, fast=True)
-    trial = _plan_for(noise, windows[:1], quick)
-    planned = checked(planned, trial, windows, advice.is_coarse(noise, encoding))
-    if planned.engine == "tuned" and planned.dictionary.channels == planned.levels.shape[1]:
-        from denoise.engines.chains import read_shift
+    tile: Tile
+    plan: Plan
 
-        shift = read_shift(planned.dictionary, len(planned.levels) > 1, len(SIZES) - 1)
-        planned = replace(planned, shift=shift)
-    return planned
+    def tiles(self) -> list["Task"]:
+        return [Task(tile, self.plan) for tile in self.tile.tiles()]
 
 
-class Survey(NamedTuple):
-    """A sample of a picture's true pixels, where those lie, their noise, and what was noticed."""
+@dataclass(frozen=True)
+class ImagePlan:
+    """A plan for each group of an image, and how the results are stored."""
 
-    windows: list[Window]
-    grid: Grid
-    noise: NoiseModel
-    notes: tuple[str, ...]
+    plans: dict[Group, Plan]
+    encoding: Encoding
+    axis: int | None = None  # The one along which planes help each other, in any group.
+    remarks: tuple[str, ...] = ()  # On the image as a whole.
 
+    @cached_property
+    def slabs(self) -> list[Task]:
+        """All the work, in slabs of whole planes."""
+        return [Task(slab, each) for group, each in self.plans.items() for slab in slabs(group)]
 
-def survey(planes: Sequence[Any], sigma: float | None = None) -> Survey:
-    """Look at (H, W, C) planes, and estimate their noise unless `sigma` gives it."""
-    windows = sample_windows(planes)
-    grid = Grid() if sigma == 0 else find_grid(windows)
-    windows = grid.pictures(windows)
-    enlarged = grid.pitch > 1 and not grid.is_mosaic
-    if sigma is None and (kind := drawing(windows, enlarged)):
-        return Survey(
-            windows, Grid(), white(windows, 0), (f"looks like {kind}, which is left as it is",)
-        )
-    notes: tuple[str, ...] = ()
-    if grid.is_mosaic:
-        notes = ("looks like a colour mosaic, so its four colours are denoised apart",)
-    elif enlarged:
-        notes = ("was enlarged by repeating pixels, so it is denoised at its true size",)
-    noise = estimate_from(windows) if sigma is None else white(windows, sigma)
-    return Survey(windows, grid, noise, notes)
+    @cached_property
+    def slabs_of_page(self) -> dict[int, list[int]]:
+        """For each page, the places in `slabs` of those that change it."""
+        found = defaultdict(list)
+        for place, task in enumerate(self.slabs):
+            for page in task.tile.pages:
+                found[page].append(place)
+        return found
 
+    @property
+    def n_pixels(self) -> int:
+        """The sum of all tiles' pixels, by which progress is counted."""
+        return sum(group.pages.size * group.height * group.width for group in self.plans)
 
-def along_stack(planned: Plan, settings: Settings, depth: int, level: float = 1.0) -> Plan:
-    """The same plan for `depth` planes that help each other, at `level` times the noise."""
-    n_scales, channels = planned.levels.shape
-    engine = settings.engine_for(
-        planned.dictionary, channels, planned.contrast, depth, n_scales > 1
-    )
-    return replace(planned, denoiser=engine, levels=planned.levels * np.float32(level))
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Which arguments seem wrong."""
+        return tuple(dict.fromkeys(text for each in self.plans.values() for text in each.warnings))
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """All that the user should know. What holds for some groups only, names them."""
+        names = defaultdict(list)
+        for group, each in self.plans.items():
+            for note in each.notes:
+                names[note].append(group.name)
+        notes = [
+            note if len(some) == len(self.plans) else f"{listed(some)}: {note}"
+            for note, some in names.items()
+        ]
+        return (*self.remarks, *notes, *self.warnings)
 
-def _plan_for(noise: NoiseModel, windows: list[Window], settings: Settings) -> Plan:
-    stabiliser, channels = Stabiliser(noise), noise.levels.shape[1]
-
-    # A strength above 1 assumes more noise. One below 1 puts some of it back, which leaves even
-    # grain where assuming less would leave specks.
-    strengths = np.full(channels, settings.strength, float)
-    strengths[1:] *= settings.chroma_strength
-    amounts = np.minimum(strengths, 1, dtype=np.float32) * (noise.sigma > 0)
-    levels = (noise.levels * np.maximum(strengths, 1)).astype(np.float32)
-    levels = np.maximum(levels, levels.max(axis=1, keepdims=True) / MOST_UNEQUAL)
-
-    dictionary = settings.dictionary_for(channels)
-    if settings.adapt and amounts.any():
-        from denoise.engines.adapting import adapt
-
-        noisy = [centred(stabiliser.forward(window)) / levels[0] for window in windows]
-        dictionary = adapt(dictionary, noisy)
-    contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
-    engine = settings.engine_for(dictionary, channels, contrast, correlated=len(levels) > 1)
-    if len(levels) > 1:
-        levels *= engine.on_scales
-    outlying = _outlying(stabiliser, windows[0], contrast, settings)
-    return Plan(
-        noise,
-        stabiliser,
-        dictionary,
-        levels,
-        amounts,
-        engine,
-        contrast,
-        outlying,
-        is_estimated=settings.sigma is None,
-        hot_pixels=settings.hot_pixels,
-    )
-
-
-def _outlying(stabiliser: Stabiliser, window: Window, contrast: float, settings: Settings) -> float:
-    """Return how many deviations beyond its neighbours a pixel is kept from the engine."""
-    if settings.hot_pixels:
-        return OUTLYING
-    if settings.sigma is not None:  # Gaussian noise has no outliers; only a stuck pixel is one.
-        return max(2 * contrast, GLARING)
-    slight = outliers(stabiliser.forward(window).astype(np.float32))
-    return GLARING if slight.mean() > COMMON else OUTLYING
+    def result(self, image: Image, pixels: Any) -> Image:
+        """Describe the denoised pixels of `image`."""
+        return replace(image, pixels=pixels, maximum=self.encoding.maximum)

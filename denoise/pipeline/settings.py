@@ -76,6 +76,11 @@ class Settings:
         if self.stride:
             self.engine_for(self.dictionary_for(1), 1, 0.0)  # Refuses too long a stride.
 
+    @property
+    def is_guarded(self) -> bool:
+        """Whether the noise may be other than assumed. A given `sigma` is taken at its word."""
+        return self.sigma is None
+
     def engine_for(
         self,
         dictionary: Dictionary,

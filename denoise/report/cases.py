@@ -16,10 +16,10 @@ from denoise.io.sets import read_originals
 from denoise.learning.training_set import clean_axis, full_scale
 from denoise.learning.twins import Twins
 from denoise.noise.samples import is_grey
-from denoise.pipeline.blocks import groups
-from denoise.pipeline.gaps import filled
-from denoise.pipeline.schedule import schedule
+from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
+from denoise.pipeline.stages.gaps import filled
+from denoise.pipeline.tiling import groups
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
 
@@ -62,9 +62,7 @@ def read_cases(
         peak, axis = full_scale(twin.pixels), None
         if image.n_pages > 1 and planes != "apart":
             axis = (
-                schedule(image, Settings(planes=planes)).axis
-                if twins
-                else clean_axis(image, planes)
+                analyse(image, Settings(planes=planes)).axis if twins else clean_axis(image, planes)
             )
         count = sum(len(group.along(axis).pages) for group in groups(image))
         kind = "plane" if axis is None else "stack"

@@ -11,13 +11,13 @@ from skimage.metrics import structural_similarity
 
 from blotless.blas import single_threaded_blas
 from denoise.errors import DenoiseError
-from denoise.noise.simulate import add_noise
 from denoise.report.cases import Case, Label, hold_out, read_cases
 from denoise.report.gallery import Gallery
 from denoise.report.learners import Learners, Progress, left_out
 from denoise.report.methods import Method, Task, ready_made, timed
 from denoise.report.protocol import Protocol
 from denoise.running.preview import Preview, glimpse, plane_names
+from denoise.simulate.noise import add_noise
 
 MAX_PSNR = 100.0  # for identical images, so that means stay finite
 SSIM_WINDOW = 11  # Wang et al., 2004

@@ -12,12 +12,12 @@ from denoise.dictionary import Dictionary
 from denoise.learning.atoms import METHODS, learn_from_planes
 from denoise.learning.finishing import finished, lesson_for
 from denoise.learning.training_set import pieces_of, training_planes, with_channels
-from denoise.noise.simulate import add_noise
-from denoise.pipeline.blocks import DEPTH
 from denoise.pipeline.settings import Settings
+from denoise.pipeline.tiling import DEPTH
 from denoise.report.cases import Case
 from denoise.report.methods import FINISHED, Method, of_dictionaries, timed
 from denoise.report.protocol import Protocol
+from denoise.simulate.noise import add_noise
 
 Progress = Callable[[int], object]
 Dictionaries = dict[int, Dictionary]  # By the number of channels.

@@ -16,7 +16,7 @@ from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 from denoise.io import Image
 from denoise.learning.atoms import METHODS
-from denoise.pipeline.schedule import schedule
+from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
 from denoise.report.peers import PEERS, Peer
 from denoise.running import memory
@@ -104,7 +104,7 @@ def of_dictionaries(name: str, description: str, settings: dict[int, Settings]) 
             chosen, advise=False, sigma=None if task.blind else task.sigma, planes=planes
         )
         image = Image(task.noisy, "ZYXS")
-        return memory.denoise_image(image, schedule(image, chosen), threads=1).pixels
+        return memory.denoise_image(image, analyse(image, chosen), threads=1).pixels
 
     dictionaries = tuple(each.dictionary_for(count) for count, each in settings.items())
     return Method(name, description, run, dictionaries)

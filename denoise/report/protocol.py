@@ -7,10 +7,10 @@ from pathlib import Path
 
 from denoise.errors import DenoiseError
 from denoise.learning.atoms import METHODS, PATCH_SIZES, Recipe
-from denoise.noise.simulate import KINDS, MAX_SIGMA
 from denoise.report.cases import Case, Label, folder_of
 from denoise.report.methods import FINISHED, NAMES, check_name
 from denoise.report.peers import PEERS
+from denoise.simulate.noise import KINDS, MAX_SIGMA
 
 USUAL_SIGMAS = (10.0, 20.0, 30.0)  # the paper's, on the 8-bit scale
 STARTS = {"data": "sample of them", "random": "random atoms"}

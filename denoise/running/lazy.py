@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image
-from denoise.pipeline import blocks
-from denoise.pipeline.schedule import Schedule
-from denoise.pipeline.stages import Task
+from denoise.pipeline import run, tiling
+from denoise.pipeline.plan import ImagePlan, Task
 from denoise.running.memory import Advance, Pages, work_through
 
 CHUNK_SIDE = 1024  # a second or two of work, against a millisecond of scheduling
@@ -20,20 +19,20 @@ CHUNK_SIDE = 1024  # a second or two of work, against a millisecond of schedulin
 Sizes = tuple[tuple[int, ...], ...]  # Of the chunks along each axis.
 
 
-def denoise_image(image: Image, schedule: Schedule, advance: Advance | None = None) -> Image:
+def denoise_image(image: Image, image_plan: ImagePlan, advance: Advance | None = None) -> Image:
     """Denoise an image whose pixels are a Dask array, without computing any."""
     pixels = image.pixels if "S" in image.axes else image.pixels[..., None]
-    sizes, margins = _chunks(image, schedule)
+    sizes, margins = _chunks(image, image_plan)
     pixels = pixels.rechunk(sizes)
     clean = da.map_blocks(
         _denoise_chunk,
         da.overlap.overlap(pixels, dict(enumerate(margins)), boundary="none", allow_rechunk=False),
         # As a task of its own, the dictionary travels to each worker once.
-        dask.delayed((schedule, advance, sizes, margins), traverse=False, pure=False),
+        dask.delayed((image_plan, advance, sizes, margins), traverse=False, pure=False),
         chunks=sizes,
-        meta=pixels._meta.astype(schedule.encoding.dtype),
+        meta=pixels._meta.astype(image_plan.encoding.dtype),
     )
-    return schedule.result(image, clean if "S" in image.axes else clean[..., 0])
+    return image_plan.result(image, clean if "S" in image.axes else clean[..., 0])
 
 
 def on_threads(count: int) -> AbstractContextManager:
@@ -41,18 +40,21 @@ def on_threads(count: int) -> AbstractContextManager:
     return dask.config.set(scheduler="threads", num_workers=count)
 
 
-def _chunks(image: Image, schedule: Schedule) -> tuple[Sizes, list[int]]:
-    """Return chunks that hold whole blocks, and how far they must overlap along each axis."""
+def _chunks(image: Image, image_plan: ImagePlan) -> tuple[Sizes, list[int]]:
+    """Return chunks that hold whole tiles, and how far they must overlap along each axis."""
     height, width, samples = image.page_shape
-    margin = max(plan.margin for plan in schedule.plans.values())
-    plane_margin = max(plan.plane_margin for plan in schedule.plans.values())
-    grid = math.lcm(blocks.TILE, blocks.DEEP_TILE if plane_margin else 1)
+    margin = max(run.margin(plan) for plan in image_plan.plans.values())
+    plane_margin = max(plan.plane_margin for plan in image_plan.plans.values())
+    grid = math.lcm(tiling.TILE, tiling.DEEP_TILE if plane_margin else 1)
     side = grid * math.ceil(max(1 if plane_margin else CHUNK_SIDE, margin) / grid)
     sizes = [(1,) * length for length in image.stack_shape]
     margins = [0] * len(sizes) + [margin, margin, 0]
-    if schedule.axis is not None:
-        cuts = blocks.depth_cuts(image.stack_shape[schedule.axis])
-        sizes[schedule.axis], margins[schedule.axis] = tuple(np.diff(cuts).tolist()), plane_margin
+    if (axis := image_plan.axis) is not None:
+        cuts = tiling.depth_cuts(image.stack_shape[axis])
+        sizes[axis], margins[axis] = (
+            tuple(np.diff(cuts).tolist()),
+            plane_margin,
+        )
     elif sizes:  # small planes go several to a chunk
         sizes[-1] = _cut(image.stack_shape[-1], max(1, side**2 // (height * width)), 1)
     sizes += [_cut(height, side, margin), _cut(width, side, margin), (samples,)]
@@ -66,9 +68,9 @@ def _cut(length: int, side: int, margin: int) -> tuple[int, ...]:
 
 
 def _denoise_chunk(
-    chunk: NDArray, shared: tuple[Schedule, Advance | None, Sizes, list[int]], block_id: Any = None
+    chunk: NDArray, shared: tuple[ImagePlan, Advance | None, Sizes, list[int]], block_id: Any = None
 ) -> NDArray:
-    schedule, advance, sizes, margins = shared
+    image_plan, advance, sizes, margins = shared
     shape = [sum(each) for each in sizes]
     corner = [sum(each[:k]) for each, k in zip(sizes, block_id, strict=True)]
     outer = [max(start - margin, 0) for start, margin in zip(corner, margins, strict=True)]
@@ -76,18 +78,18 @@ def _denoise_chunk(
         slice(start - first, start - first + each[k])
         for start, first, each, k in zip(corner, outer, sizes, block_id, strict=True)
     ]
-    result = schedule.encoding.copy(chunk[*core])
+    result = image_plan.encoding.copy(chunk[*core])
     source, target = _pages(chunk, outer, shape), _pages(result, corner, shape)
 
     top, left = corner[-3:-1]
     rows, columns = slice(top, top + result.shape[-3]), slice(left, left + result.shape[-2])
-    places = {place for page in target for place in schedule.slabs_of_page[page]}
-    slabs = [schedule.slabs[place] for place in sorted(places)]
+    places = {place for page in target for place in image_plan.slabs_of_page[page]}
+    slabs = [image_plan.slabs[place] for place in sorted(places)]
     work_through(
         [Task(slab._replace(rows=rows, columns=columns), plan) for slab, plan in slabs],
         Pages(source.__getitem__, *outer[-3:-1]),
         Pages(target.__getitem__, top, left),
-        schedule.encoding,
+        image_plan.encoding,
         1,
         advance,
     )

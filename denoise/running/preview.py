@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image
-from denoise.pipeline.blocks import groups
+from denoise.pipeline.tiling import groups
 
 MAX_SIDE = 1024
 MAX_PLANES, DEEP_SIDE = 5, 448  # Together they hold about as many pixels as one plane may.

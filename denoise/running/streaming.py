@@ -13,26 +13,30 @@ from numpy.typing import NDArray
 from denoise.io.faults import blaming
 from denoise.io.image import Image, Stream
 from denoise.io.limits import count_pixels
-from denoise.pipeline.schedule import Schedule
+from denoise.pipeline.plan import ImagePlan
+from denoise.pipeline.run import needs
 from denoise.running.jobs import Job
 from denoise.running.memory import Advance, Pages, work_through
-from denoise.running.shelf import Shelf
+from denoise.running.spill import SpillCache
 from denoise.running.threads import Budget, map_ahead
 
 
 @contextmanager
 def denoising(
-    image: Image, schedule: Schedule, budget: Budget, advance: Advance, job: Job
+    image: Image, image_plan: ImagePlan, budget: Budget, advance: Advance, job: Job
 ) -> Iterator[Image]:
     """Yield the denoised image, as a stream."""
     width, cores = budget.split(image.n_pages, count_pixels(image.page_shape, "YXS"))
-    deep = schedule.axis is not None  # If not, no more than `width` pages ever wait.
+    deep = image_plan.axis is not None  # If not, no more than `width` pages ever wait.
     if deep:
-        cores = budget.split(1, schedule.n_pixels)[1]
-    with Shelf(job.target, bounded=deep) as noisy, Shelf(job.target, bounded=deep) as clean:
-        maker = _Maker(image, schedule, noisy, clean, budget, cores, advance, job.source)
-        stream = _Ahead(image.pixels.shape, schedule.encoding.dtype, maker.page, width)
-        yield schedule.result(image, stream)
+        cores = budget.split(1, image_plan.n_pixels)[1]
+    with (
+        SpillCache(job.target, bounded=deep) as noisy,
+        SpillCache(job.target, bounded=deep) as clean,
+    ):
+        maker = _Maker(image, image_plan, noisy, clean, budget, cores, advance, job.source)
+        stream = _Ahead(image.pixels.shape, image_plan.encoding.dtype, maker.page, width)
+        yield image_plan.result(image, stream)
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,9 @@ class _Maker:
     """Denoises each slab when one of its pages is first asked for. A page is decoded once."""
 
     image: Image
-    schedule: Schedule
-    noisy: Shelf
-    clean: Shelf
+    image_plan: ImagePlan
+    noisy: SpillCache
+    clean: SpillCache
     budget: Budget
     cores: int
     advance: Advance
@@ -60,15 +64,15 @@ class _Maker:
 
     def __post_init__(self) -> None:
         self._readers: dict[int, set[int]] = defaultdict(set)  # The slabs yet to read each page.
-        for place, slab in enumerate(self.schedule.slabs):
-            for number in slab.needs.pages:
+        for place, slab in enumerate(self.image_plan.slabs):
+            for number in needs(slab).pages:
                 self._readers[number].add(place)
         self._done: dict[int, set[int]] = defaultdict(set)  # The slabs in each page of `clean`.
-        self._slab_locks = [threading.Lock() for _ in self.schedule.slabs]
+        self._slab_locks = [threading.Lock() for _ in self.image_plan.slabs]
         self._page_locks = [threading.Lock() for _ in range(self.image.n_pages)]
 
     def page(self, number: int) -> NDArray:
-        for place in self.schedule.slabs_of_page[number]:
+        for place in self.image_plan.slabs_of_page[number]:
             with self._slab_locks[place]:
                 if place not in self._done[number]:
                     self._denoise(place)
@@ -76,8 +80,8 @@ class _Maker:
         return self.clean.take(number)
 
     def _denoise(self, place: int) -> None:
-        slab, encoding = self.schedule.slabs[place], self.schedule.encoding
-        read, written = slab.needs.pages, slab.block.pages
+        slab, encoding = self.image_plan.slabs[place], self.image_plan.encoding
+        read, written = needs(slab).pages, slab.tile.pages
         for number in read:
             with self._page_locks[number]:
                 self._readers[number].add(place)  # anew, if a writer asks for a page twice

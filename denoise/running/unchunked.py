@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image, Stream
-from denoise.running.shelf import Shelf
+from denoise.running.spill import SpillCache
 
 
 def has_deep_chunks(image: Image) -> bool:
@@ -17,8 +17,8 @@ def has_deep_chunks(image: Image) -> bool:
     return any(size > 1 for size in sizes[: len(image.stack_shape)])
 
 
-def unchunked(image: Image, shelf: Shelf) -> Image:
-    """Return the image as a stream. The pages of each chunk that is read stay on the shelf."""
+def unchunked(image: Image, cache: SpillCache) -> Image:
+    """Return the image as a stream. The pages of each chunk that is read stay on the cache."""
     pixels = image.pixels if "S" in image.axes else image.pixels[..., None]
     edges = [np.cumsum([0, *sizes]) for sizes in pixels.chunks]
     numbers = np.arange(image.n_pages).reshape(image.stack_shape)
@@ -32,9 +32,9 @@ def unchunked(image: Image, shelf: Shelf) -> Image:
             pieces = pixels.blocks[index].compute()
             pages = numbers[*box[:-3]]
             for within in np.ndindex(pages.shape):
-                if (number := int(pages[within])) not in shelf:
-                    shelf.put(number, np.zeros(image.page_shape, pixels.dtype))
-                shelf.get(number)[*box[-3:]] = pieces[within]
+                if (number := int(pages[within])) not in cache:
+                    cache.put(number, np.zeros(image.page_shape, pixels.dtype))
+                cache.get(number)[*box[-3:]] = pieces[within]
 
     def load(number: int) -> NDArray:
         index = np.unravel_index(number, image.stack_shape)
@@ -46,6 +46,6 @@ def unchunked(image: Image, shelf: Shelf) -> Image:
             if place not in unpacked:
                 unpack(place)
                 unpacked.add(place)
-        return np.asarray(shelf.get(number))
+        return np.asarray(cache.get(number))
 
     return replace(image, pixels=Stream(image.pixels.shape, pixels.dtype, load))

@@ -16,12 +16,13 @@ from denoise.io.formats import FORMATS
 from denoise.io.image import Image, Stream
 from denoise.io.limits import MAX_PIXELS, check_pixels, count_pixels
 from denoise.noise.model import NoiseModel
-from denoise.pipeline.schedule import Schedule, schedule
+from denoise.pipeline.analysis.image import analyse
+from denoise.pipeline.plan import ImagePlan
 from denoise.pipeline.settings import Settings
 from denoise.running import streaming
 from denoise.running.jobs import Job
 from denoise.running.preview import Preview, Previewer
-from denoise.running.shelf import Shelf
+from denoise.running.spill import SpillCache
 from denoise.running.threads import Budget, Postponed
 from denoise.running.unchunked import has_deep_chunks, unchunked
 
@@ -90,7 +91,7 @@ class _File:
     budget: Budget
     reserve: Callable[[int], None]
     progress: Progress | None
-    n_pixels: int = 0  # in all its blocks, for the progress
+    n_pixels: int = 0  # in all its tiles, for the progress
     held: ExitStack = field(default_factory=ExitStack)  # the source, and temporary files
 
     def denoise(self) -> None:
@@ -107,12 +108,14 @@ class _File:
                     parts = [self._by_pages(part, part is image) for part in parts]
                 views = [self._view(part, part is parts[0]) for part in parts]
             with self.budget.cores(1):
-                schedules = [schedule(view, self.options.settings) for view, _ in views]
-            self._describe(views[0][0], schedules)
+                image_plans = [analyse(view, self.options.settings) for view, _ in views]
+            self._describe(views[0][0], image_plans)
             run = self._chunked if chunked else self._streamed
             first, *others = (
-                restore(run(view, scheduled) if scheduled.plans else view)  # A lone mask has none.
-                for (view, restore), scheduled in zip(views, schedules, strict=True)
+                restore(
+                    run(view, image_plan) if image_plan.plans else view
+                )  # A lone mask has none.
+                for (view, restore), image_plan in zip(views, image_plans, strict=True)
             )
             self.budget.check()
             save(
@@ -130,7 +133,7 @@ class _File:
         self._admit(count_pixels(image.page_shape, "YXS"))
         self.reserve(count_pixels(image.pixels.shape, image.axes))
         if has_deep_chunks(image):
-            return unchunked(image, self.held.enter_context(Shelf(self.outcome.job.target)))
+            return unchunked(image, self.held.enter_context(SpillCache(self.outcome.job.target)))
         return image.loaded() if first and image.n_pages == 1 else image
 
     def _view(self, image: Image, first: bool) -> tuple[Image, Callable[[Image], Image]]:
@@ -151,30 +154,30 @@ class _File:
         if self.progress:
             self.progress(n_pixels / self.n_pixels)
 
-    def _describe(self, image: Image, schedules: list[Schedule]) -> None:
-        plans = [plan for each in schedules for plan in each.plans.values()]
-        self.n_pixels = sum(each.n_pixels for each in schedules)
+    def _describe(self, image: Image, image_plans: list[ImagePlan]) -> None:
+        plans = [plan for each in image_plans for plan in each.plans.values()]
+        self.n_pixels = sum(each.n_pixels for each in image_plans)
         self.outcome.dictionary = ", ".join(dict.fromkeys(p.dictionary.name for p in plans))
-        self.outcome.engine = plans[0].engine
+        self.outcome.engine = plans[0].engine.name
         self.outcome.noise = [
             (
-                f"image {number} {group.name}".strip() if len(schedules) > 1 else group.name,
+                f"image {number} {group.name}".strip() if len(image_plans) > 1 else group.name,
                 plan.noise,
             )
-            for number, each in enumerate(schedules, 1)
+            for number, each in enumerate(image_plans, 1)
             for group, plan in each.plans.items()
         ]
-        self.outcome.together = any(each.axis is not None for each in schedules)
-        self.outcome.notes = (*image.notes, *dict.fromkeys(n for s in schedules for n in s.notes))
+        self.outcome.together = any(each.axis is not None for each in image_plans)
+        self.outcome.notes = (*image.notes, *dict.fromkeys(n for s in image_plans for n in s.notes))
 
-    def _streamed(self, image: Image, scheduled: Schedule) -> Image:
+    def _streamed(self, image: Image, image_plan: ImagePlan) -> Image:
         """The denoised image, each page made when the writer is about to need it."""
         clean = self.held.enter_context(
-            streaming.denoising(image, scheduled, self.budget, self._advance, self.outcome.job)
+            streaming.denoising(image, image_plan, self.budget, self._advance, self.outcome.job)
         )
         if not self.options.preview:
             return clean
-        previewer = Previewer(image, scheduled.axis)
+        previewer = Previewer(image, image_plan.axis)
         crops: dict[int, NDArray] = {}
 
         def load(index: int) -> NDArray:
@@ -187,12 +190,12 @@ class _File:
 
         return replace(clean, pixels=replace(clean.pixels, load=load))
 
-    def _chunked(self, image: Image, scheduled: Schedule) -> Image:
+    def _chunked(self, image: Image, image_plan: ImagePlan) -> Image:
         """The denoised image as a Dask array, for planes of any size."""
         from denoise.running import lazy
 
-        clean = lazy.denoise_image(image, scheduled, self._advance if self.progress else None)
+        clean = lazy.denoise_image(image, image_plan, self._advance if self.progress else None)
         if self.options.preview and not self.outcome.preview:
-            previewer = Previewer(image, scheduled.axis)
+            previewer = Previewer(image, image_plan.axis)
             self.outcome.preview = previewer.preview(lambda n: previewer.crop(clean.page(n)))
         return clean

@@ -9,13 +9,14 @@ from scipy.ndimage import gaussian_filter
 from building import pictures
 from denoise.dictionary import Dictionary
 from denoise.engines import choose_engine
-from denoise.learning.examples import Way, expected, run_to_the_end
+from denoise.learning.examples import expected, run_to_the_end
 from denoise.learning.training import Example
-from denoise.noise.camera import Camera
-from denoise.noise.simulate import add_noise
-from denoise.pipeline.plan import plan
-from denoise.pipeline.scales import halve
+from denoise.pipeline.analysis.group import plan_group
+from denoise.pipeline.pyramid import halve
+from denoise.pipeline.run import engine_units
 from denoise.pipeline.settings import Settings
+from denoise.simulate.camera import Camera
+from denoise.simulate.noise import add_noise
 
 N_SHOTS, SIDE = 700, 256
 OTHER_SHARE = 0.05  # Of blurred white noise, since all correlated noise takes these passes.
@@ -54,10 +55,9 @@ def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
         if rng.random() < OTHER_SHARE:
             noisy = add_noise(clean, rng.uniform(5, 40) / 255, "correlated", rng).clip(0, 1)
         noisy = np.rint(255 * noisy)
-        planned = plan([noisy.astype(np.uint8)], Settings(dictionary, advise=False))
+        planned = plan_group([noisy.astype(np.uint8)], Settings(dictionary, advise=False))
         if planned.grid.pitch == 1 and len(planned.levels) > 1 and planned.levels.shape[1] == 3:
-            way = Way(planned.stabiliser, planned.levels, planned.denoiser)
-            noisy, clean = way.stabilised(noisy[None]), way.stabilised(255 * clean[None])
+            noisy, clean = (engine_units(planned, x[None]) for x in (noisy, 255 * clean))
             seen = rng.uniform(*SEEN) if camera.sharpening else 1
             shots.append(Shot(noisy, expected(noisy, clean), planned.levels * np.float32(seen)))
     return shots

@@ -12,7 +12,7 @@ from skimage.metrics import peak_signal_noise_ratio
 import denoise
 from denoise import DenoiseError, Dictionary
 from denoise.colour import to_opponent
-from denoise.pipeline import blocks
+from denoise.pipeline import tiling
 
 GREY, COLOUR = data.camera()[100:196, 200:296] * 1.0, data.chelsea()[80:160, 140:220] * 1.0
 ENGINES = pytest.mark.parametrize("engine", ["tuned", "omp"])
@@ -92,7 +92,7 @@ def test_tiles_leave_no_seam_and_threads_no_trace(engine, monkeypatch):
     noisy = with_noise(GREY)
     options = {"sigma": 25, "engine": engine, "fast": engine == "tuned"}
     whole = apply(noisy, **options)
-    monkeypatch.setattr(blocks, "TILE", 32)
+    monkeypatch.setattr(tiling, "TILE", 32)
     one, three = (apply(noisy, threads=n, **options) for n in (1, 3))
     assert one.tobytes() == three.tobytes()
     assert np.std(one - whole) < 0.29  # what rounding to 8 bits changes
@@ -103,7 +103,7 @@ def test_tiles_find_other_similar_patches_but_leave_no_seam(monkeypatch):
     clean = data.camera()[:256, 128:384].astype(float)
     noisy = with_noise(clean)
     whole = apply(noisy, sigma=25) - clean
-    monkeypatch.setattr(blocks, "TILE", 64)
+    monkeypatch.setattr(tiling, "TILE", 64)
     tiled = apply(noisy, sigma=25) - clean
     assert tiled.std() < 1.01 * whole.std()
     steps_at_seams = [np.diff(error)[:, 63::64].std() for error in (tiled, whole)]

@@ -228,8 +228,8 @@ def test_a_missing_package_gets_its_install_command(run, monkeypatch):
     ("noise", "told"), [("white", 20), ("poisson", None), ("correlated", None), ("camera", None)]
 )
 def test_only_white_noise_is_told_to_the_dictionaries(compare, monkeypatch, noise, told):
-    sigmas, schedule = set(), methods.schedule
-    monkeypatch.setattr(methods, "schedule", lambda p, s: sigmas.add(s.sigma) or schedule(p, s))
+    sigmas, analyse = set(), methods.analyse
+    monkeypatch.setattr(methods, "analyse", lambda p, s: sigmas.add(s.sigma) or analyse(p, s))
     report = compare(f"faces/s1 --methods dct --sigma 20 --noise {noise}")
     assert sigmas == {told}
     assert ("estimate the noise" in report["protocol"][1]) == (told is None)

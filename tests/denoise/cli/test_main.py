@@ -7,8 +7,8 @@ import pytest
 
 from denoise.cli import compare, learn, options
 from denoise.learning import atoms as learning
-from denoise.noise.simulate import KINDS
 from denoise.report.methods import NAMES
+from denoise.simulate.noise import KINDS
 
 
 def test_help_imports_neither_numpy_nor_numba():

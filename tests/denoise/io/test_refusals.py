@@ -148,7 +148,7 @@ def test_max_pixels_is_the_only_limit(run_apply, monkeypatch, name):
 def test_an_output_that_cannot_hold_the_data_is_refused_before_the_work(
     run_apply, monkeypatch, shape, dtype, output, cause
 ):
-    monkeypatch.delattr("denoise.running.work.schedule")
+    monkeypatch.delattr("denoise.running.work.analyse")
     tifffile.imwrite("a.tif", np.zeros(shape, dtype))
     assert_one_line(run_apply("a.tif", "-o", output, status=1), "a.tif: ", cause)
     assert not Path(output).exists()

@@ -11,7 +11,7 @@ from denoise import DenoiseError, Dictionary
 from denoise.learning import finishing, held_out
 from denoise.learning.finishing import finished, lesson_for
 from denoise.learning.training_set import Piece, training_pieces
-from denoise.pipeline.plan import plan
+from denoise.pipeline.analysis.group import plan_group
 from denoise.pipeline.settings import Settings
 
 SMALL = {"n_atoms": 64, "n_patches": 1000, "n_iter": 3}
@@ -135,7 +135,7 @@ def test_a_noisy_examples_target_shares_no_noise_with_its_input(blur):
 def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
     chain = finishing.read_chains(learned)["finish"]
     pieces = [Piece(with_noise(page(10)).astype("f4")[None, ..., None])]
-    known = [plan(list(pieces[0].pixels), Settings(sigma=25))]
+    known = [plan_group(list(pieces[0].pixels), Settings(sigma=25))]
     verdict = held_out.judge(chain, replace(lesson_for(pieces, None, True), plans=known))
     true = gain(learned, page(10), sigma=25)
     assert verdict.helps

@@ -24,7 +24,7 @@ def test_outliers_and_their_mending_match_a_loop_over_pixels():
             expected[y, x] = np.median(ring)
     marked = defects.outliers(image)
     assert marked.sum() > 10
-    np.testing.assert_allclose(defects.mended(image, marked), expected)
+    np.testing.assert_allclose(defects.median_replaced(image, marked), expected)
 
 
 def test_hot_and_dead_pixels_are_found_but_not_stars_or_noise():

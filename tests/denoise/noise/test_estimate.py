@@ -8,8 +8,8 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import denoise
 from denoise.noise.model import NoiseModel
-from denoise.noise.simulate import add_noise
 from denoise.noise.stabilise import Stabiliser
+from denoise.simulate.noise import add_noise
 
 CAMERA = pictures.camera()[::2, ::2, None] * 1.0
 COFFEE = pictures.coffee()[100:300, 200:400] * 1.0
@@ -95,9 +95,10 @@ def test_a_step_in_even_noise_is_scaled_by_its_deviation_and_a_gap_stays_one():
         Stabiliser(NoiseModel(3, at, 3 + 0 * at, 0 * at, np.ones((1, 1))))
         for at in (np.array([5.0]), np.array([5.0, 9.0]))
     )
-    stabilised, step = np.array([-4, 0.5, 70, np.nan]), np.array([1, -2, 0.25, 1])
-    np.testing.assert_allclose(one.change(stabilised, step), [3, -6, 0.75, np.nan])
-    np.testing.assert_allclose(one.change(stabilised, step), two.change(stabilised, step))
+    pixels, step = np.array([-7, 6.5, 215, np.nan]), np.array([1, -2, 0.25, 1])
+    for stabiliser in (one, two):
+        change = stabiliser.change(pixels, stabiliser.forward(pixels), step)
+        np.testing.assert_allclose(change, [3, -6, 0.75, np.nan])
 
 
 def test_channels_that_are_not_rgb_get_a_model_each():

@@ -10,8 +10,8 @@ from skimage import data as pictures
 
 import denoise
 from benchmarks import harm
-from denoise.noise.camera import Camera
 from denoise.noise.stabilise import Stabiliser
+from denoise.simulate.camera import Camera
 
 CAMERA = pictures.camera()[::2, ::2][:192, :192] / 255
 Y, X = np.indices(CAMERA.shape)
@@ -83,10 +83,10 @@ def test_rare_photons_are_counted_in_any_units(rng, photons, least, dark, photon
 
 @pytest.mark.parametrize("mean", [0.03, 0.4, 2])
 def test_the_inverse_for_counts_is_unbiased(rng, mean):
-    stabiliser = Stabiliser(denoise.estimate_noise(rng.poisson(0.7, (128, 128))))
-    counts = rng.poisson(mean, 200_000)
-    middle = stabiliser.forward(counts).mean()
-    found = stabiliser.change(np.zeros(1), np.array([middle]))
+    noise = denoise.estimate_noise(rng.poisson(0.7, (128, 128)))
+    stabiliser, counts = Stabiliser(noise), rng.poisson(mean, 200_000)
+    found = stabiliser.inverse(stabiliser.forward(counts).mean())
+    found += np.interp(found, noise.brightness, noise.bias)
     assert found == pytest.approx(counts.mean(), rel=0.01)
 
 

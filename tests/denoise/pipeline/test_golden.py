@@ -36,7 +36,7 @@ OPTIONS = {
 
 
 def make_inputs():
-    from denoise.noise.simulate import add_noise
+    from denoise.simulate.noise import add_noise
 
     rng = np.random.default_rng(0)
     grey, colour = data.camera()[100:164, 200:264] * 1.0, data.coffee()[40:104, 150:214] * 1.0
@@ -90,7 +90,7 @@ def test_the_result_is_the_pinned_one(kind):
 )
 def test_each_built_in_network_reaches_its_floor(gain, kind, fast, floor):
     """The floors are in decibels gained, about 0.3 under what the networks reach."""
-    from denoise.noise.simulate import add_noise
+    from denoise.simulate.noise import add_noise
 
     grey, colour = data.camera()[80:208, 180:308, None], data.astronaut()[40:168, 160:288]
     sliding = np.stack([grey[:64, x : x + 64] for x in range(6)])

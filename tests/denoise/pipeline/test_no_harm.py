@@ -9,7 +9,7 @@ from skimage import data
 import denoise
 from denoise.noise.estimate import white
 from denoise.noise.model import NoiseModel
-from denoise.pipeline import blocks
+from denoise.pipeline import tiling
 
 CELLS = 200 + 4 * ndimage.gaussian_filter(data.cell()[300:428, 350:478] * 1.0, 1)
 CAT = data.chelsea()[80:208, 140:268] * 1.0
@@ -94,7 +94,9 @@ def test_stripes_get_a_note_and_go_when_they_are_named(through, lines):
 
 
 def test_the_dots_of_a_print_are_no_outliers(gain, monkeypatch):
-    monkeypatch.setattr("denoise.pipeline.plan.estimate_from", lambda windows: white(windows, 10))
+    monkeypatch.setattr(
+        "denoise.pipeline.analysis.group.estimate_from", lambda windows: white(windows, 10)
+    )
     clean = np.where(specks((128, 128), 0.02), 120, 200.0)
     noisy = with_noise(clean, 10)
     assert gain(clean, noisy, denoise.apply(noisy)) > 3
@@ -208,19 +210,19 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
         knots, levels = np.array([0.0, 2000]), np.array([[1], [0.4], [0.16]])
         return NoiseModel(30, knots, 0 * knots + 30, bias.repeat(2), levels)
 
-    monkeypatch.setattr("denoise.pipeline.plan.estimate_from", wrong)
+    monkeypatch.setattr("denoise.pipeline.analysis.group.estimate_from", wrong)
     result = through(noisy)
-    assert "backed off" in result.notes
+    assert "full denoising would have" in result.notes
     assert fault in result.notes
-    monkeypatch.setattr("denoise.pipeline.plan.checked", lambda plan, *_: plan)
+    monkeypatch.setattr("denoise.pipeline.analysis.group.try_out", lambda *_: (1.0, ""))
     unchecked = through(noisy).pixels
     assert np.mean((result.pixels - noisy) ** 2) < 0.2 * np.mean((unchecked - noisy) ** 2)
 
 
 def test_several_troubles_at_once_give_the_same_bytes_every_way(through, gain, monkeypatch):
     da = pytest.importorskip("dask.array")
-    monkeypatch.setattr(blocks, "TILE", 64)
-    monkeypatch.setattr(blocks, "DEEP_TILE", 64)
+    monkeypatch.setattr(tiling, "TILE", 64)
+    monkeypatch.setattr(tiling, "DEEP_TILE", 64)
     monkeypatch.setattr("denoise.running.lazy.CHUNK_SIDE", 64)
     clean = np.stack([mosaic_of(COLOURED)] * 2)
     offsets = np.random.default_rng(2).normal(0, 60, (2, 128, 1))

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from skimage import data
 
 import denoise
-from denoise.pipeline import blocks
+from denoise.pipeline import tiling
 
 SCENE = data.camera()[100:164, 200:264] * 1.0
 STILL = np.broadcast_to(SCENE, (8, 64, 64))
@@ -90,8 +90,8 @@ def test_a_dictionary_of_single_pictures_goes_plane_by_plane_with_a_note(through
 def test_slabs_give_the_same_bytes_every_way_and_read_a_page_once(through, monkeypatch, memory):
     da = pytest.importorskip("dask.array")
     for name, value in (("TILE", 32), ("DEEP_TILE", 32), ("DEPTH", 16)):
-        monkeypatch.setattr(blocks, name, value)
-    monkeypatch.setattr("denoise.running.shelf.MEMORY", memory)
+        monkeypatch.setattr(tiling, name, value)
+    monkeypatch.setattr("denoise.running.spill.MEMORY", memory)
     noisy = with_noise(np.broadcast_to(SCENE[:52, :12], (40, 2, 52, 12)))
     options = {"sigma": 20, "axes": "TCYX", "planes": "together", "fast": True}
     expected = denoise.apply(noisy, threads=1, **options)

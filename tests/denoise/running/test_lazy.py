@@ -102,7 +102,7 @@ def test_deep_chunks_are_decoded_once_on_the_way_to_a_tiff(
         return reads[-1]
 
     monkeypatch.setattr(zarr.Array, "__getitem__", counted)
-    monkeypatch.setattr("denoise.running.shelf.MEMORY", memory)
+    monkeypatch.setattr("denoise.running.spill.MEMORY", memory)
     run_apply("a.zarr", "-o", "b.tif", "--fast", "--planes", "apart")
     assert sum(piece.size for piece in reads) == noisy.size
     assert_array_equal(tifffile.imread("b.tif"), denoise.apply(noisy, fast=True))

@@ -8,7 +8,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 import denoise
-from denoise.pipeline import blocks
+from denoise.pipeline import tiling
 
 da = pytest.importorskip("dask.array")
 zarr = pytest.importorskip("zarr")
@@ -16,8 +16,8 @@ zarr = pytest.importorskip("zarr")
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(blocks, "TILE", 32)
-    monkeypatch.setattr(blocks, "DEEP_TILE", 32)
+    monkeypatch.setattr(tiling, "TILE", 32)
+    monkeypatch.setattr(tiling, "DEEP_TILE", 32)
     monkeypatch.setattr("denoise.running.lazy.CHUNK_SIDE", 32)
 
 

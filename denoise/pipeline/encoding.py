@@ -1,7 +1,6 @@
 """Between a file's pixels and the values that are computed with: float64, and NaN where missing."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import DTypeLike, NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io.image import Image
-from denoise.pipeline.blocks import Group
 
 Array = NDArray[np.float64]
 
@@ -104,43 +102,3 @@ def _missing(pixels: NDArray[Any], nodata: float | None) -> NDArray[np.bool_]:
     # As a Python float it is first rounded to the pixels' own precision, as it was when written.
     with np.errstate(over="ignore"):
         return masked if nodata is None else masked | (np.ma.getdata(pixels) == float(nodata))
-
-
-@dataclass(frozen=True)
-class Values(Sequence[Any]):
-    """The (H, W, C) planes of one group. Any part that is indexed comes as values, less stripes."""
-
-    image: Image
-    group: Group
-    stripes: Mapping[int, Any] = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return self.group.pages.size
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.page(int(self.group.pages.flat[index]))
-
-    def page(self, number: int) -> "Plane":
-        pixels = self.image.masked_page(number)[..., self.group.samples]
-        return Plane(pixels, self.image.nodata, self.stripes.get(number))
-
-
-@dataclass(frozen=True)
-class Plane:
-    """A plane that turns into values only where it is indexed."""
-
-    pixels: Any
-    nodata: float | None = None
-    stripes: Any = None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.pixels.shape
-
-    def __getitem__(self, box: Any) -> Array:
-        values = to_values(self.pixels[box], self.nodata)
-        return values if self.stripes is None else values - self.stripes[box]
-
-    def middle(self, side: int) -> Array:
-        top, left = (max(length - side, 0) // 2 for length in self.shape[:2])
-        return self[top : top + side, left : left + side]

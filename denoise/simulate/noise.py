@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io import Image
-from denoise.pipeline.blocks import groups
+from denoise.pipeline.tiling import groups
 
 KINDS = {
     "white": "white Gaussian",
@@ -71,7 +71,7 @@ def _sensor_noise(
 def _camera_noise(
     clean: NDArray[Any], sigma: float, rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    from denoise.noise.camera import Camera
+    from denoise.simulate.camera import Camera
 
     noise = np.zeros(clean.shape)
     if not sigma:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 MEMORY = 32 * 2**20  # Bytes. More would gain little, since the system caches the file too.
 
 
-class Shelf:
+class SpillCache:
     """Holds pages of one shape and type by number, for any thread. Its file has no name."""
 
     def __init__(self, beside: Path, bounded: bool = True) -> None:
@@ -64,7 +64,7 @@ class Shelf:
             elif number in self._filed:
                 self._free.append(self._filed.pop(number)[0])
 
-    def __enter__(self) -> "Shelf":
+    def __enter__(self) -> "SpillCache":
         return self
 
     def __exit__(self, *_: object) -> None:

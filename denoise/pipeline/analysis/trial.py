@@ -1,20 +1,18 @@
-"""A last check that needs no truth: try the plan on a few crops, and look at what it removes.
+"""A trial run, which needs no truth: denoise a few crops, and look at what was removed.
 
 Noise is spread evenly over places and smoothly over frequencies, and has no mean. Whatever else was
 removed is picture. Where that is much, only a part of the change is made.
 """
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from denoise.noise.samples import Window, finite_values
-from denoise.pipeline.stages import find_change
-
-if TYPE_CHECKING:
-    from denoise.pipeline.plan import Plan
+from denoise.pipeline.plan import Plan
+from denoise.pipeline.run import find_change, margin
+from denoise.pipeline.stages.stage import Noisy
 
 Array = NDArray[np.float64]
 
@@ -32,15 +30,19 @@ DRIFT = 0.02  # Of the mean brightness.
 CHANCE = 0.08  # Deviations by which the mean of a crop may move anyway, through its edges.
 
 
-def checked(plan: "Plan", trial: "Plan", windows: list[Window], rounds: bool) -> "Plan":
-    """Return the plan, held back and with a note if `trial`, a quick form of it, does harm.
+class Verdict(NamedTuple):
+    """The share of the change that is safe, and what all of it would have done, if anything."""
 
-    `rounds` says that the results are rounded to steps that matter beside the noise.
-    """
-    tried = [_try(trial, window, box) for window, box in _crops(windows)]
+    trust: float = 1.0
+    cause: str = ""
+
+
+def try_out(plan: Plan, windows: list[Window], rounds: bool) -> Verdict:
+    """Judge a plan. `rounds` says that the results' rounding matters beside the noise."""
+    tried = [_try(plan, window, box) for window, box in _crops(windows)]
     tried = [(before, after) for before, after in tried if np.isfinite(before).mean() > 0.5]
     if not tried:
-        return plan
+        return Verdict()
     before, after = (np.stack(each) for each in zip(*tried, strict=True))
     removed = np.nan_to_num(plan.stabiliser.forward(before) - plan.stabiliser.forward(after))
     removed = removed.mean(axis=-1)
@@ -48,19 +50,17 @@ def checked(plan: "Plan", trial: "Plan", windows: list[Window], rounds: bool) ->
 
     faults = {}
     if (evenness := _evenness(removed, before)) < EVEN / 2:
-        faults["what was removed lay on the picture's detail"] = evenness / EVEN
+        faults["removed the picture's detail"] = evenness / EVEN
     if (periodic := _periodic_share(removed)) > PERIODIC / 2:
-        faults["what was removed was a regular pattern"] = max(1 - periodic / PERIODIC, 0)
+        faults["removed a regular pattern"] = max(1 - periodic / PERIODIC, 0)
     if (drift := abs(np.nanmean(after - before))) > max(allowed, CHANCE * plan.noise.sigma):
-        faults["the brightness moved"] = allowed / 2 / drift
+        faults["changed the mean brightness"] = allowed / 2 / drift
     if rounds and abs(np.nanmean(np.rint(after) - after)) > allowed:
-        faults["rounding moved the brightness"] = 0.0
+        faults["changed the mean brightness, through rounding"] = 0.0
     if not faults:
-        return plan
+        return Verdict()
     cause, trust = min(faults.items(), key=lambda fault: fault[1])
-    trust = float(np.floor(10 * trust) / 10)
-    held = replace(plan, trust=trust, amounts=plan.amounts * (trust > 0))
-    return held.noting(f"backed off to {trust:.0%} of the change, since in a trial {cause}")
+    return Verdict(float(np.floor(10 * trust) / 10), cause)
 
 
 def _crops(windows: list[Window]) -> list[tuple[Window, tuple[slice, slice]]]:
@@ -78,14 +78,15 @@ def _crops(windows: list[Window]) -> list[tuple[Window, tuple[slice, slice]]]:
     return crops
 
 
-def _try(plan: "Plan", window: Window, box: tuple[slice, slice]) -> tuple[Array, Array]:
+def _try(plan: Plan, window: Window, box: tuple[slice, slice]) -> tuple[Array, Array]:
     """Return a crop before and after, both NaN where pixels stay."""
-    top, left = (max(span.start - plan.margin, 0) for span in box)
-    around = window[None, top : box[0].stop + plan.margin, left : box[1].stop + plan.margin]
+    extra = margin(plan)
+    top, left = (max(span.start - extra, 0) for span in box)
+    around = window[None, top : box[0].stop + extra, left : box[1].stop + extra]
     rows, columns = (
         slice(s.start - at, s.stop - at) for s, at in zip(box, (top, left), strict=True)
     )
-    change = find_change(plan, around, rows, columns)[0]
+    change = find_change(plan, Noisy(around, rows, columns)).values[0]
     return np.where(np.isnan(change), np.nan, window[box]), window[box] + change
 
 

@@ -1,18 +1,11 @@
-"""Pictures whose true pixels are not the stored ones: colour mosaics, and enlargements.
-
-Both are denoised on their true pixels. A mosaic holds four pictures, on every other row and column;
-an enlargement holds one, in rows and columns that repeat.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import product
+"""Tell whether a picture is a colour mosaic or an enlargement."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.pipeline.grid import Grid, is_new
+
 Array = NDArray[np.float64]
-Lines = NDArray[np.intp]  # For each stored row or column: which true one it shows, or -1.
 
 LEAST_SIDE = 32  # Smaller pictures hold too little evidence.
 MOST_PITCH = 6  # Wider squares are more likely a chart than pixels.
@@ -20,36 +13,6 @@ LEAST_PITCH = 1.2
 REGULAR = 0.9  # The share of an enlargement's runs that have one of its two lengths.
 CELL = 16
 PEAK = 3  # A mosaic's power at its own frequency over that nearby. Noise gives 1, within a third.
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Where the true pixels lie. At most `pitch` stored ones lead from each to the next."""
-
-    pitch: int = 1
-    is_mosaic: bool = False
-
-    def lattices(self, planes: Array) -> Iterator[tuple[Array, Lines, Lines]]:
-        """Yield each true picture in (D, H, W, C) planes, and the lines that show it."""
-        for rows, columns in product(self._lines(planes, 1), self._lines(planes, 2)):
-            yield planes[:, _firsts(rows)][:, :, _firsts(columns)], rows, columns
-
-    def pictures(self, windows: list[Array]) -> list[Array]:
-        """Return the true pictures in (H, W, C) windows, cut to one size."""
-        if self.pitch == 1:
-            return windows
-        found = [true[0] for window in windows for true, *_ in self.lattices(window[None])]
-        # The lines of a flat area repeat too, which leaves little of some windows.
-        largest = np.max([picture.shape[:2] for picture in found], axis=0)
-        kept = [picture for picture in found if (picture.shape[:2] >= largest / 2).all()] or found
-        height, width = np.min([picture.shape[:2] for picture in kept], axis=0)
-        return [picture[:height, :width] for picture in kept]
-
-    def _lines(self, planes: Array, axis: int) -> list[Lines]:
-        if not self.is_mosaic:
-            return [np.cumsum(_is_new(planes, axis)) - 1]
-        places = np.arange(planes.shape[axis])
-        return [np.where(places % 2 == phase, places // 2, -1) for phase in (0, 1)]
 
 
 def find_grid(windows: list[Array]) -> Grid:
@@ -64,26 +27,13 @@ def find_grid(windows: list[Array]) -> Grid:
     return Grid()
 
 
-def _firsts(lines: Lines) -> Lines:
-    shown, firsts = np.unique(lines, return_index=True)
-    return firsts[shown >= 0]
-
-
-def _is_new(values: Array, axis: int) -> NDArray[np.bool_]:
-    """Whether each line differs from the one before. Two lines with nothing to compare do."""
-    lines = np.moveaxis(values, axis, 0)
-    others = tuple(range(1, lines.ndim))
-    differs = ((lines[1:] < lines[:-1]) | (lines[1:] > lines[:-1])).any(axis=others)
-    return np.append(True, differs | ~(lines[1:] == lines[:-1]).any(axis=others))
-
-
 def _pitch(windows: list[Array], axis: int) -> float:
     """Return the mean length of the runs of equal lines, if they are regular; else 1."""
     runs = []
     for window in windows:
         crossing = np.moveaxis(window, axis, 0)[:, ::4]
         seen = np.isfinite(crossing).any(axis=(1, 2))
-        runs.append(np.diff(np.flatnonzero(_is_new(crossing[seen], 0))))
+        runs.append(np.diff(np.flatnonzero(is_new(crossing[seen], 0))))
     lengths = np.concatenate(runs)
     if len(lengths) < LEAST_SIDE / 2:
         return 1.0

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.noise.defects import mended, outliers
+from denoise.noise.defects import median_replaced, outliers
 from denoise.pipeline.plan import Plan
 
 Array = NDArray[np.float64]
 
-# Octaves to judge by, best first. Details of 8 pixels outlast the motion that passes follow.
+# Octaves to judge by, best first. Details of 8 pixels outlast the motion that layers follow.
 OCTAVES = (2, 3, 4, 1, 0)
 RELATED = 0.4  # Unrelated pictures give about 0, faces in a row 0.2, a pan of 4 pixels a frame 0.5.
 STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.
@@ -22,7 +22,7 @@ FLAT = 0.4  # The share of the cells in which the finest details count as noise.
 FEWEST = 300  # Details. With fewer, chance alone gives correlations of over 0.1.
 
 
-class Kinship(NamedTuple):
+class Correlation(NamedTuple):
     """Correlations between neighbouring planes. `picture` is None where the noise hides it."""
 
     picture: float | None
@@ -38,7 +38,7 @@ class Kinship(NamedTuple):
         return (1 - self.noise) * sum(likeness**k for k in range(1, min(depth, REACH)))
 
 
-def measure_kinship(runs: list[Array], plan: Plan) -> Kinship:
+def measure_correlation(runs: list[Array], plan: Plan) -> Correlation:
     """Measure it on (D, H, W, C) runs of neighbouring planes."""
     octaves: list[list[Array]] = [[] for _ in OCTAVES]
     for run in runs:
@@ -46,15 +46,14 @@ def measure_kinship(runs: list[Array], plan: Plan) -> Kinship:
         for pairs in octaves:
             planes, details = _haar(planes)
             pairs.append(np.stack([details[:-1], details[1:]]))
-    return Kinship(_picture(octaves, plan), _noise(octaves[0], plan))
+    return Correlation(_picture(octaves, plan), _noise(octaves[0], plan))
 
 
 def _luminance(run: Array, plan: Plan) -> Array:
     """Return (D, H, W) planes of true pixels, in units of the noise and without outliers."""
-    if plan.grid.pitch > 1:
-        run = next(plan.grid.lattices(run))[0]
-    stabilised = plan.stabiliser.forward(run[..., : plan.levels.shape[1]])
-    sound = mended(stabilised, outliers(stabilised.astype(np.float32)))
+    run = plan.grid.split(run)[0]
+    stabilised = plan.stabiliser.forward(run[..., : plan.channels])
+    sound = median_replaced(stabilised, outliers(stabilised.astype(np.float32)))
     return sound.sum(axis=-1) / sound.shape[-1] ** 0.5
 
 

@@ -1,17 +1,39 @@
-"""Contrast beyond what an engine was trained for, as stars have: it is hidden, and left alone."""
+"""Fade the change out where it is not safe.
 
-from functools import reduce
+That is everywhere, as far as the trial run found harm; and at contrast beyond what the engine was
+trained for, as stars have. Such peaks are also cut off before the engine sees them.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.floating]  # (planes, rows, columns, channels), in deviations of the noise.
+from denoise.pipeline.plan import Plan
+from denoise.pipeline.stages.stage import Array, Change, Noisy, Stage
 
 # Deviations within 3 × 3 pixels. From STEEP on little is left to gain, and a slight error in the
 # estimate loses more.
 STEEP, STEEPEST = 35, 70
 HIGHEST = 100  # About the most that training shows. A peak of 1000 rings for a dozen pixels.
 CELL = 16  # What fills less than half of such a square is a peak.
+
+
+class Fade(Stage):
+    @staticmethod
+    def applies(plan: Plan) -> bool:
+        return plan.guards.spares_peaks
+
+    @cached_property
+    def peakless(self) -> tuple[Array, Array]:
+        return without_peaks(self.noisy.values)
+
+    def forward(self) -> Iterator[Noisy]:
+        yield self.noisy.holding(self.peakless[0])
+
+    def inverse(self, change: Change) -> Change:
+        share = self.plan.guards.trust * self.noisy.crop(self.peakless[1])
+        return Change(share * change.values, share * change.share)
 
 
 def without_peaks(stabilised: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 import numpy as np
 
 from denoise.engines import Engine
-from denoise.pipeline.scales import denoise_scales, double, halve
+from denoise.pipeline.pyramid import denoise_scales, double, halve
 
 
 def wave(positions):

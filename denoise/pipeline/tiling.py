@@ -1,4 +1,4 @@
-"""Which channels of an image are denoised together, and the blocks that they are cut into.
+"""Which channels of an image are denoised together, and the tiles that they are cut into.
 
 The cuts depend on the image's shape alone, never on threads, files or chunks. That is why every
 way of running gives the same bytes.
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from denoise.io.image import Image
 
-# Margins add about a tenth to a block of this side, and one takes well under a second, so Ctrl-C
+# Margins add about a tenth to a tile of this side, and one takes well under a second, so Ctrl-C
 # answers promptly.
 TILE = 512
 # Where planes help each other: margins add a tenth to so many planes, and a half to this side.
@@ -41,8 +41,8 @@ class Group:
         return replace(self, pages=pages.reshape(-1, pages.shape[-1]))
 
 
-class Block(NamedTuple):
-    """Some planes, rows and columns of one of a group's stacks."""
+class Tile(NamedTuple):
+    """Some planes, rows and columns of one of a group's stacks. A slab is a large one."""
 
     group: Group
     stack: int
@@ -62,8 +62,8 @@ class Block(NamedTuple):
     def n_pixels(self) -> int:
         return math.prod(span.stop - span.start for span in self.spans)
 
-    def grown(self, planes: int, pixels: int) -> "Block":
-        """The block with its margins, as far as the stack reaches."""
+    def grown(self, planes: int, pixels: int) -> "Tile":
+        """The tile with its margins, as far as the stack reaches."""
         lengths = self.group.pages.shape[1], self.group.height, self.group.width
         spans = (
             slice(max(span.start - margin, 0), min(span.stop + margin, length))
@@ -71,17 +71,17 @@ class Block(NamedTuple):
                 self.spans, (planes, pixels, pixels), lengths, strict=True
             )
         )
-        return Block(self.group, self.stack, *spans)
+        return Tile(self.group, self.stack, *spans)
 
-    def within(self, outer: "Block") -> tuple[slice, ...]:
-        """Where this block lies in the pixels of a larger one."""
+    def within(self, outer: "Tile") -> tuple[slice, ...]:
+        """Where this tile lies in the pixels of a larger one."""
         return tuple(
             slice(span.start - around.start, span.stop - around.start)
             for span, around in zip(self.spans, outer.spans, strict=True)
         )
 
-    def tiles(self) -> list["Block"]:
-        """Cut the rows and columns into the blocks that are denoised, from the top left corner."""
+    def tiles(self) -> list["Tile"]:
+        """Cut the rows and columns into the tiles that are denoised, from the top left corner."""
         side = TILE if self.group.pages.shape[1] == 1 else DEEP_TILE
         return [
             self._replace(rows=rows, columns=columns)
@@ -111,11 +111,11 @@ def listed(names: list[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + more
 
 
-def slabs(group: Group) -> list[Block]:
-    """Cut a list of stacks into blocks of whole planes."""
+def slabs(group: Group) -> list[Tile]:
+    """Cut a list of stacks into slabs, which hold whole planes."""
     n_stacks, depth = group.pages.shape
     return [
-        Block(group, stack, slice(start, stop), slice(0, group.height), slice(0, group.width))
+        Tile(group, stack, slice(start, stop), slice(0, group.height), slice(0, group.width))
         for stack in range(n_stacks)
         for start, stop in pairwise(depth_cuts(depth))
     ]

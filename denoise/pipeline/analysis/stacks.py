@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.noise.planes import noise_groups
-from denoise.pipeline.blocks import Group, listed
-from denoise.pipeline.kinship import Kinship, measure_kinship
-from denoise.pipeline.plan import Plan, along_stack
+from denoise.pipeline.analysis.correlation import Correlation, measure_correlation
+from denoise.pipeline.analysis.group import along_stack
+from denoise.pipeline.plan import Plan
+from denoise.pipeline.planes import Planes
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.values import Values
+from denoise.pipeline.tiling import Group, listed
 
 SIDE = 256  # Of the middle of a plane, which is all that is looked at.
 RUNS, RUN = 4, 4  # So many runs of so many neighbouring planes stand for a stack.
@@ -22,9 +23,9 @@ WINDOW = 4  # Planes that a patch spans.
 class Stack:
     """The planes of one group, of which a few are read."""
 
-    def __init__(self, values: Values, settings: Settings) -> None:
-        self.values, self.group, self.settings = values, values.group, settings
-        self._middle = cache(lambda page: values.page(page).middle(SIDE))
+    def __init__(self, planes: Planes, settings: Settings) -> None:
+        self.planes, self.group, self.settings = planes, planes.group, settings
+        self._middle = cache(lambda page: planes.page(page).middle(SIDE))
 
     def alike_parts(self) -> list[Group]:
         """Split the group where its planes differ in noise. Only then are they all read."""
@@ -34,7 +35,7 @@ class Stack:
         probed = dict.fromkeys(page for run in _runs(pages[None]) for page in run)
         labels = noise_groups(map(self._middle, probed))
         if any(labels) and len(probed) < len(pages):
-            labels = noise_groups(self.values.page(page) for page in pages.tolist())
+            labels = noise_groups(self.planes.page(page) for page in pages.tolist())
         if not any(labels):
             return [self.group]
         parts = []
@@ -50,36 +51,36 @@ class Stack:
 
         Once another group has chosen an axis, it is the `only` one to consider.
         """
-        forced, letters = self.settings.planes == "together", self.values.image.axes
+        forced, letters = self.settings.planes == "together", self.planes.image.axes
         shape = self.group.pages.shape
         axes = [axis for axis in range(len(shape)) if shape[axis] > 1 and only in (None, axis)]
         if not axes or self.settings.planes == "apart" or not plan.amounts.any():
             return plan, None
         if not along_stack(plan, self.settings, 2).plane_margin:
-            cause = plan.dictionary.name if plan.engine == "tuned" else "the omp engine"
+            cause = plan.dictionary.name if plan.engine.name == "tuned" else "the omp engine"
             return plan.noting(
                 f"is denoised plane by plane, since {cause} is for single planes"
             ), None
 
-        kinships = {axis: self._kinship(plan, axis) for axis in axes}
+        correlations = {axis: self._correlation(plan, axis) for axis in axes}
         if not forced:
-            related = [a for a in axes if kinships[a].is_related(blank=letters[a] in "ZT")]
-            axes = [axis for axis in related if kinships[axis].noise <= SHARED]
+            related = [a for a in axes if correlations[a].is_related(blank=letters[a] in "ZT")]
+            axes = [axis for axis in related if correlations[axis].noise <= SHARED]
             if not axes:
                 cause = "share their noise" if related else "do not seem related"
                 return plan.noting(f"is denoised plane by plane, since its planes {cause}"), None
-        axis = max(axes, key=lambda axis: kinships[axis].promise(shape[axis]))
+        axis = max(axes, key=lambda axis: correlations[axis].promise(shape[axis]))
         # Noise that neighbours share does not average out, so their mean has that much more of it.
-        level = (1 + (min(shape[axis], WINDOW) - 1) * kinships[axis].noise) ** 0.5
+        level = (1 + (min(shape[axis], WINDOW) - 1) * correlations[axis].noise) ** 0.5
         name = letters[axis] if letters[axis] in "ZT" else f"axis {axis + 1}"
         joined = along_stack(plan, self.settings, shape[axis], level)
         return joined.noting(f"neighbouring planes along {name} are denoised together"), axis
 
-    def _kinship(self, plan: Plan, axis: int) -> Kinship:
+    def _correlation(self, plan: Plan, axis: int) -> Correlation:
         runs = [
             np.stack([self._middle(p) for p in run]) for run in _runs(self.group.along(axis).pages)
         ]
-        return measure_kinship(runs, plan)
+        return measure_correlation(runs, plan)
 
 
 def _runs(stacks: NDArray[np.intp]) -> list[list[int]]:

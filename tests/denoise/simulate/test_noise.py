@@ -3,8 +3,8 @@ import pytest
 
 from denoise.errors import DenoiseError
 from denoise.io import Image
-from denoise.noise.camera import Camera
-from denoise.noise.simulate import KINDS, add_noise, noisy_copy
+from denoise.simulate.camera import Camera
+from denoise.simulate.noise import KINDS, add_noise, noisy_copy
 
 HALVES = np.repeat([50.0, 150.0], 150)[:, None, None] * np.ones((300, 300, 1))
 

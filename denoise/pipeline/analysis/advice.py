@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from denoise.noise.defects import find_stripes, hot_share
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, finite_values, value_range
+from denoise.pipeline.encoding import Encoding
+from denoise.pipeline.plan import Plan
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.values import Encoding
-
-if TYPE_CHECKING:
-    from denoise.pipeline.plan import Plan
 
 # Denoising leaves about a quarter of the noise's deviation, and rounding adds 0.29 of a step. Under
 # this deviation, rounding is the greater error.
@@ -23,7 +20,7 @@ CLIPPED = 0.001  # The share of values beyond the output's range that is worth a
 
 
 def notes(
-    windows: list[Window], plan: "Plan", settings: Settings, encoding: Encoding | None
+    windows: list[Window], plan: Plan, settings: Settings, encoding: Encoding | None
 ) -> Iterator[str]:
     """Name the flags for defects that were found, and for a type that is too coarse."""
     windows = windows[: math.ceil(SEARCHED / windows[0].size)]
@@ -34,6 +31,12 @@ def notes(
         yield f"its {lines} are striped; --stripes {lines} removes that"
     if is_coarse(plan.noise, encoding):
         yield "rounding to whole numbers loses much of the gain; --dtype float32 keeps it"
+
+
+def partly_denoised(trust: float, cause: str) -> str:
+    """Explain the verdict of the trial run."""
+    done = f"only partly denoised ({trust:.0%})" if trust else "left as it is"
+    return f"{done}: full denoising would have {cause}. Give --sigma to override"
 
 
 def is_coarse(noise: NoiseModel, encoding: Encoding | None) -> bool:

@@ -55,6 +55,11 @@ def trim(image: NDArray, margin: int) -> NDArray:
     return image[..., margin : height - margin, margin : width - margin, :]
 
 
+def shrinkage(levels: Pixels) -> int:
+    """How many times smaller than the image the coarsest scale is."""
+    return 2 ** (len(levels) - 1)
+
+
 def denoise_scales(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
     """Denoise from coarse to fine, each scale and channel at its own row of `levels`.
 
@@ -66,7 +71,7 @@ def denoise_scales(image: Pixels, levels: Pixels, engine: Engine, margin: int) -
 
 def finest_scale(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
     """Return what the engine is given last: the image, its smaller scales clean, in noise units."""
-    spare = margin * (2 ** (len(levels) - 1) - 1)
+    spare = margin * (shrinkage(levels) - 1)
     fine = trim(image, spare)
     if len(levels) > 1:
         coarse = halve(image)

@@ -1,7 +1,16 @@
-"""Stand-ins for missing pixels."""
+"""Give the engine a stand-in for each missing pixel."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
+
+from denoise.pipeline.stages.stage import Noisy, Stage
+
+
+class FillGaps(Stage):
+    def forward(self) -> Iterator[Noisy]:
+        yield self.noisy.holding(filled(self.noisy.values))
 
 
 def filled(planes: NDArray[np.float64]) -> NDArray[np.float64]:

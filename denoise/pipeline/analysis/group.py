@@ -1,0 +1,141 @@
+"""Make the plan for one group of channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blotless.blas import single_threaded_blas
+from denoise.noise.defects import GLARING, OUTLYING, outliers
+from denoise.noise.estimate import estimate_from, white
+from denoise.noise.model import NoiseModel
+from denoise.noise.samples import Window, sample_windows, value_range
+from denoise.noise.stabilise import Stabiliser
+from denoise.pipeline.analysis import advice
+from denoise.pipeline.analysis.drawings import drawing
+from denoise.pipeline.analysis.grid import find_grid
+from denoise.pipeline.analysis.trial import Verdict, try_out
+from denoise.pipeline.encoding import Encoding
+from denoise.pipeline.grid import Grid
+from denoise.pipeline.plan import Guards, Plan
+from denoise.pipeline.run import engine_units
+from denoise.pipeline.settings import Settings
+from denoise.pipeline.shifts import SIZES
+
+MOST_UNEQUAL = 8  # Channels are divided by their noise; training saw no greater ratio between them.
+COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the dots of a print.
+
+
+class Survey(NamedTuple):
+    """A sample of a picture's true pixels, where those lie, their noise, and what was noticed."""
+
+    windows: list[Window]
+    grid: Grid
+    noise: NoiseModel
+    notes: tuple[str, ...]
+
+
+@single_threaded_blas()
+def plan_group(planes: Sequence[Any], settings: Settings, encoding: Encoding | None = None) -> Plan:
+    """Decide how to denoise (H, W, C) planes one by one, from a bounded sample of them.
+
+    `encoding` is that of the results, for what rounding and clipping will do to them.
+    """
+    windows, grid, noise, notes = survey(planes, settings.sigma)
+    plan = _bare_plan(noise, windows, settings)
+    trust, shift = 1.0, None
+    if plan.amounts.any() and settings.advise:
+        notes += tuple(advice.notes(windows, plan, settings, encoding))
+    if plan.amounts.any() and settings.is_guarded:
+        trust, cause = _trial(plan, windows, encoding)
+        notes += (advice.partly_denoised(trust, cause),) if cause else ()
+        shift = _learned_shift(plan)
+    return replace(
+        plan,
+        amounts=plan.amounts * (trust > 0),
+        guards=plan.guards._replace(trust=trust),
+        shift=shift,
+        grid=grid,
+        notes=notes,
+        warnings=tuple(advice.warnings(windows, settings, encoding)),
+    )
+
+
+def survey(planes: Sequence[Any], sigma: float | None = None) -> Survey:
+    """Look at (H, W, C) planes, and estimate their noise unless `sigma` gives it."""
+    windows = sample_windows(planes)
+    grid = Grid() if sigma == 0 else find_grid(windows)
+    windows = grid.pictures(windows)
+    enlarged = grid.pitch > 1 and not grid.is_mosaic
+    if sigma is None and (kind := drawing(windows, enlarged)):
+        return Survey(
+            windows, Grid(), white(windows, 0), (f"looks like {kind}, which is left as it is",)
+        )
+    notes: tuple[str, ...] = ()
+    if grid.is_mosaic:
+        notes = ("looks like a colour mosaic, so its four colours are denoised apart",)
+    elif enlarged:
+        notes = ("was enlarged by repeating pixels, so it is denoised at its true size",)
+    noise = estimate_from(windows) if sigma is None else white(windows, sigma)
+    return Survey(windows, grid, noise, notes)
+
+
+def along_stack(plan: Plan, settings: Settings, depth: int, level: float = 1.0) -> Plan:
+    """The same plan for `depth` planes that help each other, at `level` times the noise."""
+    engine = settings.engine_for(
+        plan.dictionary, plan.channels, plan.contrast, depth, plan.noise.is_correlated
+    )
+    return replace(plan, engine=engine, levels=plan.levels * np.float32(level))
+
+
+def _bare_plan(noise: NoiseModel, windows: list[Window], settings: Settings) -> Plan:
+    """Choose the engine, and how much noise it is to remove."""
+    channels = noise.levels.shape[1]
+
+    # A strength above 1 assumes more noise. One below 1 puts some of it back, which leaves even
+    # grain where assuming less would leave specks.
+    strengths = np.full(channels, settings.strength, float)
+    strengths[1:] *= settings.chroma_strength
+    amounts = np.minimum(strengths, 1, dtype=np.float32) * (noise.sigma > 0)
+    levels = (noise.levels * np.maximum(strengths, 1)).astype(np.float32)
+    levels = np.maximum(levels, levels.max(axis=1, keepdims=True) / MOST_UNEQUAL)
+
+    contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
+    limit = _outlier_limit(noise, windows[0], contrast, settings)
+    guards = Guards(limit, settings.hot_pixels, spares_peaks=settings.is_guarded)
+    dictionary = settings.dictionary_for(channels)
+    engine = settings.engine_for(dictionary, channels, contrast, correlated=noise.is_correlated)
+    share = np.float32(engine.on_scales if noise.is_correlated else 1)
+    plan = Plan(noise, dictionary, engine, levels * share, amounts, contrast, guards)
+    if not (settings.adapt and amounts.any()):
+        return plan
+    from denoise.engines.adapting import adapt
+
+    noisy = [engine_units(plan, window[None], centre=True)[0] / levels[0] for window in windows]
+    return along_stack(replace(plan, dictionary=adapt(dictionary, noisy)), settings, 1)
+
+
+def _outlier_limit(noise: NoiseModel, window: Window, contrast: float, settings: Settings) -> float:
+    """Return how many σ beyond its neighbours a pixel is hidden from the engine."""
+    if settings.hot_pixels:
+        return OUTLYING
+    if not settings.is_guarded:  # Gaussian noise has no outliers; only a stuck pixel is one.
+        return max(2 * contrast, GLARING)
+    slight = outliers(Stabiliser(noise).forward(window).astype(np.float32))
+    return GLARING if slight.mean() > COMMON else OUTLYING
+
+
+def _trial(plan: Plan, windows: list[Window], encoding: Encoding | None) -> Verdict:
+    quick = Settings(plan.dictionary, engine=plan.engine.name, fast=True)
+    rounds = advice.is_coarse(plan.noise, encoding)
+    return try_out(_bare_plan(plan.noise, windows[:1], quick), windows, rounds)
+
+
+def _learned_shift(plan: Plan) -> NDArray[np.float32] | None:
+    if plan.engine.name != "tuned" or plan.dictionary.channels != plan.channels:
+        return None
+    from denoise.engines.chains import read_shift
+
+    return read_shift(plan.dictionary, plan.noise.is_correlated, len(SIZES) - 1)

@@ -1,0 +1,47 @@
+"""Make the plan for a whole image, before its first tile is denoised."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from denoise.io.image import Image
+from denoise.pipeline.analysis.drawings import looks_measured
+from denoise.pipeline.analysis.group import plan_group
+from denoise.pipeline.analysis.stacks import SIDE, Stack
+from denoise.pipeline.analysis.stripes import measure_stripes
+from denoise.pipeline.encoding import Encoding
+from denoise.pipeline.plan import ImagePlan, Plan
+from denoise.pipeline.planes import Plane, Planes
+from denoise.pipeline.settings import Settings
+from denoise.pipeline.tiling import Group, groups
+
+
+def analyse(image: Image, settings: Settings) -> ImagePlan:
+    """Decide how to denoise an image, from a bounded sample of it."""
+    encoding = Encoding.of(image, settings.dtype)
+    plans: dict[Group, Plan] = {}
+    axis, remarks = None, list(_on_alpha(image))
+    for group in groups(image):
+        planes = Planes(image, group)
+        stripes = measure_stripes(planes, settings.stripes) if settings.stripes else {}
+        stack = Stack(Planes(image, group, stripes), settings)
+        parts = stack.alike_parts()
+        if len(parts) > 1:
+            remarks.append("its planes differ in noise, so each kind has its own estimate")
+        for part in parts:
+            plan = plan_group(Planes(image, part, stripes), settings, encoding)
+            plan, along = replace(plan, stripes=stripes), None
+            if len(parts) == 1:
+                plan, along = stack.joined(plan, axis)
+            plans[part.along(along)] = plan
+            axis = axis if along is None else along
+    return ImagePlan(plans, encoding, axis, tuple(dict.fromkeys(remarks)))
+
+
+def _on_alpha(image: Image) -> Iterator[str]:
+    has_alpha = image.bands.endswith("A") and len(image.bands) > 1
+    if has_alpha and looks_measured(Plane(image.page(0)[..., -1:]).middle(SIDE)):
+        axes = (image.stored_axes or image.axes).replace("C", "Q").replace("S", "C")
+        yield (
+            "its last channel counts as alpha and is left alone, but looks noisy; "
+            f"--axes {axes} denoises every channel"
+        )

@@ -1,0 +1,27 @@
+"""What is done to a tile before the engine, and undone after it."""
+
+from denoise.pipeline.stages.border import MirrorBorder
+from denoise.pipeline.stages.colour import Centre, OpponentColour, SplitGrey
+from denoise.pipeline.stages.fade import Fade
+from denoise.pipeline.stages.gaps import FillGaps
+from denoise.pipeline.stages.grid import SplitGrid
+from denoise.pipeline.stages.mean import PreserveMean
+from denoise.pipeline.stages.outliers import HideOutliers
+from denoise.pipeline.stages.stabilise import Stabilise
+from denoise.pipeline.stages.stage import Stage
+from denoise.pipeline.stages.stripes import SubtractStripes
+
+# A tile goes down this list to the engine, and its change comes back up.
+STAGES: tuple[type[Stage], ...] = (
+    SubtractStripes,
+    SplitGrid,
+    SplitGrey,
+    PreserveMean,
+    Stabilise,
+    HideOutliers,
+    Fade,
+    FillGaps,
+    Centre,
+    OpponentColour,
+    MirrorBorder,
+)

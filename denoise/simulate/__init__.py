@@ -1,0 +1,1 @@
+"""Made noise and cameras, for `add-noise`, `compare` and training."""
