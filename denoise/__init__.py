@@ -11,12 +11,15 @@ if TYPE_CHECKING:
     from denoise.io import load_orl
     from denoise.learning.learner import learn
     from denoise.noise.model import NoiseModel
+    from denoise.report.comparing import Scores, compare
 
 __all__ = [
     "DenoiseError",
     "Dictionary",
     "NoiseModel",
+    "Scores",
     "apply",
+    "compare",
     "estimate_noise",
     "learn",
     "load_orl",
@@ -32,5 +35,6 @@ __getattr__, __dir__, _ = lazy_loader.attach(
         "io": ["load_orl"],
         "learning.learner": ["learn"],
         "noise.model": ["NoiseModel"],
+        "report.comparing": ["Scores", "compare"],
     },
 )

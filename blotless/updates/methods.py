@@ -81,12 +81,11 @@ def choose_update(
     for name, value in (("block_size", block_size), ("n_steps", n_steps)):
         if value is not None:
             check_count(name, value)
-    if callable(method):
-        return partial(normalised, partial(checked, method))
-    if not isinstance(method, str) or method not in METHODS:
+    if not (callable(method) or (isinstance(method, str) and method in METHODS)):
         names = ", ".join(METHODS)
         raise ValueError(f"method must be one of {names} or a function, not {method!r}.")
-    solver = refit = METHODS[method]
+    solver: Update = partial(checked, method) if callable(method) else METHODS[method]
+    refit = solver
     if solver in ITERATIVE_SOLVERS and n_steps is not None:
         refit = partial(refit, n_steps=n_steps)  # type: ignore[call-arg]
     n_features = samples.shape[1]
@@ -101,7 +100,10 @@ def checked(
     refit: CustomUpdate, samples: Matrix, atoms: Matrix, codes: Codes
 ) -> tuple[Matrix, Codes]:
     """Run a caller's own update on dense codes, and refuse a result that is unusable."""
-    new_atoms, new_codes = refit(samples, atoms.copy(), codes.to_dense())
+    result = refit(samples.copy(), atoms.copy(), codes.to_dense())
+    if not (isinstance(result, tuple | list) and len(result) == 2):
+        raise ValueError(f"The update must return (atoms, codes), not {type(result).__name__}.")
+    new_atoms, new_codes = result
     return (
         as_matrix("The update's atoms", new_atoms, atoms.shape),
         Codes.from_dense(as_matrix("The update's codes", new_codes, codes.shape)),

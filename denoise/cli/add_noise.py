@@ -20,6 +20,7 @@ def add_noise(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="[default: NAME.noisy.EXT]"),
     ] = None,
+    threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Add simulated noise to an image.

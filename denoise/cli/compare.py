@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from denoise.report.protocol import Protocol
 
 METHODS_HELP = (
-    "Learned here: blotless, mod, ksvd, simco (atoms with OMP); blotless-finished, mod-finished, "
-    "ksvd-finished, simco-finished, dct-finished (with finishing passes). Ready: builtin, "
-    "builtin-fast, builtin-apart, builtin-omp, nlm, wavelet, tv, bm3d, bm4d, and dictionary "
-    "files.  [default: the first four and builtin]"
+    "Atoms learned here, with OMP: blotless, blotless-partls, blotless-stls, mod, ksvd, simco. "
+    "The same as fine-tuning layers: blotless-finished and so on, and dct-finished. Ready: "
+    "builtin, builtin-fast, builtin-apart, builtin-omp, nlm, wavelet, tv, bm3d, bm4d, and "
+    "dictionary files. Your own denoiser or update: FILE.py:FUNCTION. NAME=METHOD names a row.  "
+    "[default: blotless,mod,ksvd,simco,builtin]"
 )
 
 
@@ -37,7 +38,9 @@ def compare(
     noise: options.Noise = "white",
     reference: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="PATH is noisy already, and these are its clean twins."),
+        typer.Option(
+            metavar="DIR", help="PATH is noisy already, and these are the clean versions."
+        ),
     ] = None,
     planes: Annotated[
         Literal["auto", "together", "apart"],
@@ -49,12 +52,23 @@ def compare(
     sparsity: options.Sparsity = None,
     patches: options.Patches = None,
     iterations: options.Iterations = None,
+    init: options.Init = None,
+    block_size: options.BlockSize = None,
     trials: Annotated[int, typer.Option(min=1, metavar="N", help="Repeat with N seeds.")] = 1,
     seed: options.Seed = 0,
     outputs: Annotated[
         list[Path] | None,
         typer.Option("--output", "-o", metavar="FILE", help=".csv, .json, .md, .tex or .html."),
     ] = None,
+    threads: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            metavar="N",
+            callback=options.limit_threads,
+            help="For the dictionaries. With one, the seconds of all rows can be compared.",
+        ),
+    ] = 1,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Score denoisers by PSNR, SSIM and time, on the same noise.
@@ -64,22 +78,22 @@ def compare(
     \b
     Examples:
       denoise compare faces/ --preset paper
+      denoise compare faces/ --methods Ours=mine.py:shrink,blotless,ksvd -o table.tex
       denoise compare photos/ --methods builtin,nlm,tv --sigma 25 -o report.html
       denoise compare scans/ --methods builtin,blotless-finished,dct-finished
       denoise compare stacks/ --methods builtin,builtin-apart,bm4d --sigma 20
       denoise compare noisy/ --reference clean/
     """
     from denoise.io.atomic import check_writable
-    from denoise.learning.atoms import METHODS, choose_recipe
+    from denoise.learning.atoms import choose_recipe
     from denoise.report.formats import check_format, write_report
-    from denoise.report.methods import usual_name
-    from denoise.report.protocol import Protocol
+    from denoise.report.protocol import Protocol, usual_methods
 
-    learners = [] if reference and not (train or preset) else list(METHODS)
+    usual = usual_methods(preset=bool(preset), train=bool(train), reference=bool(reference))
     with console.checking_usage():
         protocol = Protocol(
             paths,
-            [*map(usual_name, _split(methods))] or (learners if preset else [*learners, "builtin"]),
+            _split(methods) or usual,
             train or (),
             reference,
             _sigmas(sigma),
@@ -91,10 +105,13 @@ def compare(
                 sparsity=sparsity,
                 n_patches=patches,
                 n_iter=iterations,
+                init=init,
+                block_size=block_size,
                 seed=seed,
             ),
             trials,
             planes,
+            threads=threads,
         )
         for output in outputs or ():
             check_format(output)
@@ -104,11 +121,18 @@ def compare(
     for output in dict.fromkeys(outputs or ()):
         write_report(output, comparison, console.command_line(), overwrite)
         console.say(f"Wrote {output}")
+    for message in comparison.failures.values():
+        console.say(message)
+    if comparison.failures:
+        raise typer.Exit(1)
 
 
 def run_and_print(protocol: "Protocol") -> "Comparison":
     """Run a comparison with progress bars, and print its table and protocol."""
+    from rich.console import Console
+
     from denoise.report.comparison import Experiment
+    from denoise.report.terminal import UNWRAPPED, print_table
 
     console.announce_compiling()
     experiment = Experiment(protocol)
@@ -116,31 +140,8 @@ def run_and_print(protocol: "Protocol") -> "Comparison":
         methods = experiment.learn(bar.update)
     with console.progress_bar(experiment.n_runs, "Denoising", "image") as bar:
         comparison = experiment.score(methods, bar.update)
-    _print_table(comparison)
+    print_table(comparison, Console(width=None if sys.stdout.isatty() else UNWRAPPED))
     return comparison
-
-
-def _print_table(comparison: "Comparison") -> None:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    from denoise.report.tables import TITLES, cells
-    from denoise.report.text import printable
-
-    figures = [Column(title, justify="right", no_wrap=True) for title in TITLES]
-    names = Column("method", overflow="fold")
-    table = Table("noise", names, *figures, box=box.HORIZONTALS, show_edge=False, pad_edge=False)
-    for level, rows in cells(comparison).items():
-        for method, row in zip(comparison.methods, rows, strict=True):
-            texts = [Text(cell.text, "bold green" if cell.best else "") for cell in row]
-            table.add_row(level, Text(printable(method.name)), *texts)
-        table.add_section()
-    # Piped output is not wrapped, so that a line is a record.
-    screen = Console(width=None if sys.stdout.isatty() else 10_000)
-    screen.print(table)
-    screen.print(*(Text("\n" + printable(item)) for item in comparison.description), sep="")
 
 
 def _split(texts: list[str] | None) -> list[str]:

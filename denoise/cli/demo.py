@@ -28,6 +28,7 @@ def demo(
             "--output", "-o", metavar="DIR", help="Where to write.  [default: denoise-demo]"
         ),
     ] = None,
+    threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """See what learning gains, on pages in an invented script.
@@ -65,6 +66,7 @@ def demo(
             sigmas=[SIGMA],
             recipe=Recipe(n_patches=4000, n_iter=8),
             steps=STEPS,
+            threads=threads or 1,
         )
         comparison = run_and_print(protocol)
 
@@ -75,7 +77,7 @@ def demo(
     write(picture, Image(side_by_side(panels), "YX"), overwrite=overwrite)
     write_report(page, comparison, console.command_line(), overwrite)
 
-    psnr = dict(zip(protocol.rows, comparison.psnr.mean(axis=(0, 1, 3)), strict=True))
+    psnr = dict(zip(protocol.names(), comparison.psnr.mean(axis=(0, 1, 3)), strict=True))
     gain = psnr["blotless-finished"] - psnr["builtin"]
     console.say(
         f"\nLearning (blotless-finished) gained {gain:.1f} dB on the built-in dictionary.\n"

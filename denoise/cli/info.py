@@ -33,6 +33,7 @@ def info(
     atlas: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw a dictionary's atoms in this picture.")
     ] = None,
+    threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Describe images and their noise, or dictionaries.

@@ -1,12 +1,17 @@
 """`denoise learn`: a dictionary from your own images, clean or noisy."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from denoise.cli import console, options
 from denoise.cli.tune import announce, finish
+
+METHOD_HELP = (
+    "The dictionary update: blotless, blotless-partls, blotless-stls, mod, ksvd, simco, "
+    "or your own as FILE.py:FUNCTION."
+)
 
 
 def learn(
@@ -19,16 +24,17 @@ def learn(
     plain: Annotated[
         bool, typer.Option("--plain", help="Learn atoms only, for OMP, as the paper does.")
     ] = False,
-    method: Annotated[
-        Literal["blotless", "mod", "ksvd", "simco"], typer.Option(help="The dictionary update.")
-    ] = "blotless",
+    method: Annotated[str, typer.Option(metavar="NAME", help=METHOD_HELP)] = "blotless",
     preset: options.Preset = None,
     atoms: options.Atoms = None,
     patch_size: options.PatchSize = None,
     sparsity: options.Sparsity = None,
     patches: options.Patches = None,
     iterations: options.Iterations = None,
+    init: options.Init = None,
+    block_size: options.BlockSize = None,
     seed: options.Seed = 0,
+    threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Learn a dictionary from your own images, clean or noisy.
@@ -38,7 +44,9 @@ def learn(
       denoise learn faces/
       denoise learn noisy/ --reference clean/
       denoise learn faces.zip --method ksvd --preset paper -o ksvd.npz
+      denoise learn faces/ --method mine.py:my_update --init random --plain
     """
+    from denoise.functions import load_function, names_function
     from denoise.io.atomic import check_writable
     from denoise.learning.atoms import choose_recipe, learn_from_planes
     from denoise.learning.finishing import lesson_for, outcome
@@ -51,12 +59,14 @@ def learn(
         noisy = told(noisy, reference, plain)
         recipe = choose_recipe(
             preset,
-            method=method,
+            method=load_function(method) if names_function(method) else method,
             n_atoms=atoms,
             patch_size=patch_size,
             sparsity=sparsity,
             n_patches=patches,
             n_iter=iterations,
+            init=init,
+            block_size=block_size,
             seed=seed,
         )
     check_writable(output, overwrite)

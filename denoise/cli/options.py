@@ -5,6 +5,15 @@ from typing import Annotated, Literal
 
 import typer
 
+
+def limit_threads(context: typer.Context, count: int | None) -> int | None:
+    """Apply --threads until the command ends, so that no command need pass it on."""
+    from denoise.running import threads
+
+    context.with_resource(threads.limit_threads(count))
+    return count
+
+
 CleanImages = Annotated[
     list[Path],
     typer.Argument(metavar="PATH", help="Clean images: files, folders, zip or tar archives."),
@@ -30,7 +39,13 @@ Seed = Annotated[
 ]
 Threads = Annotated[
     int | None,
-    typer.Option("--threads", min=1, metavar="N", help="Threads to use; by default, one per core."),
+    typer.Option(
+        "--threads",
+        min=1,
+        metavar="N",
+        callback=limit_threads,
+        help="Use at most N threads.  [default: one per core]",
+    ),
 ]
 
 # How to learn. Those left out take the preset's value, or else the default of `denoise.learn`.
@@ -48,6 +63,16 @@ Patches = Annotated[
 ]
 Iterations = Annotated[
     int | None, typer.Option(metavar="N", help="Rounds of learning.  [default: 15]")
+]
+Init = Annotated[
+    Literal["data", "random", "lasso"] | None,
+    typer.Option(help="The first atoms: patches, random, or learned with ℓ1.  [default: data]"),
+]
+BlockSize = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Atoms that BLOTLESS updates together.  [default: the values in a patch]"
+    ),
 ]
 
 Noise = Annotated[

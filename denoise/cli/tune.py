@@ -30,6 +30,7 @@ def tune(
         int, typer.Option(min=1, metavar="N", help="The default takes a minute or two.")
     ] = 6000,
     seed: options.Seed = 0,
+    threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Train a dictionary's finishing passes for longer. If stopped, the same command resumes.

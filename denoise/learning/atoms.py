@@ -1,8 +1,9 @@
 """Learn atoms from the patches of images."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -15,20 +16,33 @@ from denoise.engines.layout import Patch
 from denoise.engines.passes import mean_free
 from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
+from denoise.functions import UPDATE, Function, accepts, blaming, name_of
 from denoise.learning.training_set import Plane
 
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
 MAX_COHERENCE = 0.99  # Elad and Aharon's limit: useful image atoms can be much alike.
 MAX_PATCH_SIZE = 32  # Time and memory grow with its fourth power and more.
 PATCHES_FOR_A_DEEP_ATOM = 40
-METHODS = {"blotless": "BLOTLESS", "mod": "MOD", "ksvd": "K-SVD", "simco": "regularised SimCO"}
+METHODS = {  # The dictionary updates, and their names in print.
+    "blotless": "BLOTLESS",
+    "blotless-partls": "BLOTLESS-ParTLS",
+    "blotless-stls": "BLOTLESS-STLS",
+    "mod": "MOD",
+    "ksvd": "K-SVD",
+    "simco": "SimCO",
+}
+STARTS = {
+    "data": "sample of the patches",
+    "random": "random atoms",
+    "lasso": "atoms, learned with the lasso",
+}
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How a dictionary is learned; `learn` describes the fields."""
 
-    method: str = "blotless"
+    method: str | Function = "blotless"
     n_atoms: int = 256
     patch_size: int | None = None
     sparsity: int = 4
@@ -36,10 +50,16 @@ class Recipe:
     n_iter: int = 15
     init: str = "data"
     seed: int = 0
+    block_size: int | None = None
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise DenoiseError(f"method must be one of {', '.join(METHODS)}, not {self.method!r}.")
+        if callable(self.method):
+            if not accepts(self.method, UPDATE):
+                name = name_of(self.method)
+                raise DenoiseError(f"{name}: a dictionary update takes (samples, atoms, codes).")
+        else:
+            _check_choice("method", self.method, METHODS, ", or a function of your own")
+        _check_choice("init", self.init, STARTS)
         size = PATCH_SIZES[1] if self.patch_size is None else self.patch_size
         _check_range("the patch size", size, 2, MAX_PATCH_SIZE)
         _check_range("the number of atoms", self.n_atoms, 1, MAX_ATOMS)
@@ -47,6 +67,19 @@ class Recipe:
         _check_range("the number of patches", self.n_patches, self.n_atoms)
         _check_range("the number of iterations", self.n_iter, 1)
         _check_range("seed", self.seed, 0)
+        if self.block_size is not None:
+            _check_range("the block size", self.block_size, 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON values. A user's function is recorded by name."""
+        method = f"function {name_of(self.method)}" if callable(self.method) else self.method
+        fields = vars(self) | {"method": method}
+        return {name: np.asarray(value).item() for name, value in fields.items()}
+
+
+def _check_choice(name: str, value: object, choices: Collection[str], more: str = "") -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise DenoiseError(f"{name} must be one of {', '.join(choices)}{more}, not {value!r}.")
 
 
 def _check_range(name: str, value: object, low: int, high: float = math.inf) -> None:
@@ -69,9 +102,15 @@ def choose_recipe(preset: str | None, **changes: Any) -> Recipe:
 
 
 def learn_from_planes(
-    planes: Sequence[Plane], recipe: Recipe, progress: Callable[[int], object] | None = None
+    planes: Sequence[Plane],
+    recipe: Recipe,
+    progress: Callable[[int], object] | None = None,
+    name: str | None = None,
 ) -> Dictionary:
-    """Learn from the result of `training_planes`. The patches and start depend only on the seed."""
+    """Learn from the result of `training_planes`. The patches and start depend only on the seed.
+
+    `name` is what an error calls the user's own update.
+    """
     size = recipe.patch_size or PATCH_SIZES[planes[0].shape[2]]
     rng = np.random.default_rng(recipe.seed)
     patches = to_opponent(sample_patches(planes, size, recipe.n_patches, rng))
@@ -81,21 +120,24 @@ def learn_from_planes(
             f"The images gave {len(patches)} patches that are not flat, too few for "
             f"{recipe.n_atoms} atoms. Give more images or patches, or ask for fewer atoms."
         )
-    result = blotless.learn(
-        patches.reshape(len(patches), -1),
-        recipe.n_atoms,
-        recipe.sparsity,
-        method=recipe.method,
-        init=recipe.init,
-        n_iter=recipe.n_iter,
-        seed=recipe.seed,
-        max_coherence=MAX_COHERENCE,
-        callback=(lambda *_: progress(1)) if progress else None,
-    )
+    method = recipe.method
+    with blaming(f"{name or name_of(method)} failed") if callable(method) else nullcontext():
+        result = blotless.learn(
+            patches.reshape(len(patches), -1),
+            recipe.n_atoms,
+            recipe.sparsity,
+            method=method,
+            init=recipe.init,
+            n_iter=recipe.n_iter,
+            seed=recipe.seed,
+            block_size=recipe.block_size,
+            max_coherence=MAX_COHERENCE,
+            callback=(lambda *_: progress(1)) if progress else None,
+        )
     # Atoms that still have some of a random start in them are not mean-free.
     atoms = as_atoms(result.atoms.reshape(-1, *patches.shape[1:]))
-    record = asdict(recipe) | {"patch_size": size, "n_patches": len(patches)}
-    record = {name: np.asarray(value).item() for name, value in record.items()}  # for JSON
+    record = replace(recipe, patch_size=size, n_patches=len(patches)).to_dict()
+    record = {key: value for key, value in record.items() if value is not None}
     return Dictionary(atoms, record | {"version": version("blotless")})
 
 

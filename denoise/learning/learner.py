@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
+from denoise.functions import Function
 from denoise.learning.atoms import choose_recipe, learn_from_planes
 from denoise.learning.finishing import finished, lesson_for
 from denoise.learning.training_set import Sources, training_pieces
@@ -12,13 +13,15 @@ from denoise.learning.training_set import Sources, training_pieces
 def learn(
     images: Sources,
     *,
-    method: str = "blotless",
+    method: str | Function = "blotless",
     preset: str | None = None,
     n_atoms: int | None = None,
     patch_size: int | None = None,
     sparsity: int | None = None,
     n_patches: int | None = None,
     n_iter: int | None = None,
+    init: str | None = None,
+    block_size: int | None = None,
     seed: int = 0,
     progress: Callable[[int], object] | None = None,
     plain: bool = False,
@@ -36,13 +39,18 @@ def learn(
         A path is a file, a folder or an archive. An array is (..., H, W) grey, or (..., H, W, 3)
         RGB with an optional alpha. Sizes and depths may be mixed. The dictionary is in colour if
         most of the pixels are. Only files are taken as stacks.
-    method : {"blotless", "mod", "ksvd", "simco"}
-        The dictionary update.
+    method : str or function
+        The dictionary update: "blotless" (with IterTLS), "blotless-partls", "blotless-stls",
+        "mod", "ksvd", "simco", or your own ``(samples, atoms, codes) -> (atoms, codes)``.
     preset : {None, "paper"}
         The BLOTLESS paper's values of the next five, with a random start. It implies `plain`.
     n_atoms, patch_size, sparsity, n_patches, n_iter : int, optional
         By default 256 atoms of 8×8 pixels (6×6 in colour), 4 to a patch, 10,000 patches and
         15 iterations. The atoms' time grows in step with the last two.
+    init : {"data", "random", "lasso"}, optional
+        The first atoms: by default patches of the images, and with the preset random.
+    block_size : int, optional
+        Atoms that BLOTLESS updates together. By default, and at most, the values in a patch.
     seed : int
         Fixes the patches, the start and the training.
     progress : callable, optional
@@ -60,9 +68,17 @@ def learn(
     >>> denoise.learn(skimage.data.brick(), n_atoms=64, n_iter=2, plain=True).atoms.shape
     (64, 8, 8, 1)
     """
-    sizes = {"n_atoms": n_atoms, "patch_size": patch_size, "n_patches": n_patches}
     recipe = choose_recipe(
-        preset, method=method, sparsity=sparsity, n_iter=n_iter, seed=seed, **sizes
+        preset,
+        method=method,
+        n_atoms=n_atoms,
+        patch_size=patch_size,
+        sparsity=sparsity,
+        n_patches=n_patches,
+        n_iter=n_iter,
+        init=init,
+        block_size=block_size,
+        seed=seed,
     )
     plain = plain or preset is not None
     noisy = told(noisy, reference, plain)

@@ -1,9 +1,10 @@
 """The pictures that a comparison scores, and which of them it holds out from learning."""
 
 import hashlib
-from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import takewhile
+import os
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import takewhile, zip_longest
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.stages.gaps import filled
 from denoise.pipeline.tiling import groups
+
+Source = Path | Image  # An image in memory has a name.
 
 HELD_OUT = 0.25  # On ORL this gives the usual split: subjects 1–30 to learn, 31–40 to test.
 
@@ -49,20 +52,46 @@ class Case:
         return Case(label, self.clean[kept], None if self.noisy is None else self.noisy[kept])
 
 
+def as_sources(given: Any, planes: str, noun: str = "image") -> list[Source]:
+    """Turn what a caller in Python gave into paths and named images, which can be read again."""
+    if isinstance(given, Mapping):
+        named = list(given.items())
+    else:
+        is_one = isinstance(given, str | os.PathLike | Image) or hasattr(given, "shape")
+        items = given if isinstance(given, Iterable) and not is_one else [given]
+        named = [(None, item) for item in items]
+    sources: list[Source] = []
+    for name, item in named:
+        if isinstance(item, str | os.PathLike):
+            sources.append(Path(item))
+            continue
+        images = [item] if isinstance(item, Image) else _images_in(item, planes == "together")
+        for number, image in enumerate(images, 1):
+            numbered = f"{name} {number}" if len(images) > 1 else name
+            usual = image.name or f"{noun} {len(sources) + 1}"
+            sources.append(replace(image, name=usual if name is None else str(numbered)))
+    if not sources:
+        raise DenoiseError(f"There are no {noun}s.")
+    return sources
+
+
 def read_cases(
-    paths: Sequence[Path], reference: Path | None = None, planes: str = "auto"
+    sources: Sequence[Source],
+    reference: Path | Sequence[Source] | None = None,
+    planes: str = "auto",
 ) -> Iterator[Case]:
     """Read each stack that `apply` would take together, and each other plane by itself.
 
-    With a `reference`, `paths` are its noisy twins.
+    With a `reference`, `sources` are its noisy versions.
     """
-    twins = Twins(reference) if reference else None
-    for file, image in _read_distinctly(paths):
-        twin = twins.of(image) if twins else image
+    is_noisy = reference is not None
+    for file, image, twin in _with_references(sources, reference):
         peak, axis = full_scale(twin.pixels), None
         if image.n_pages > 1 and planes != "apart":
             axis = (
-                analyse(image, Settings(planes=planes)).axis if twins else clean_axis(image, planes)
+                analyse(image, Settings(planes=planes)).axis
+                if is_noisy
+                else clean_axis(image, planes)
             )
         count = sum(len(group.along(axis).pages) for group in groups(image))
         kind = "plane" if axis is None else "stack"
@@ -75,7 +104,7 @@ def read_cases(
                 given, clean = given[..., :1], clean[..., :1]
             clean = filled(clean)
             label = Label(name, file, tuple(map(_digest, clean)), clean.shape[3], peak)
-            yield Case(label, clean, filled(given) if reference else None)
+            yield Case(label, clean, filled(given) if is_noisy else None)
 
 
 def hold_out(labels: Sequence[Label]) -> list[bool]:
@@ -93,13 +122,49 @@ def folder_of(label: Label) -> str:
     return str(PurePosixPath(label.file).parent)
 
 
-def _read_distinctly(paths: Sequence[Path]) -> Iterator[tuple[str, Image]]:
-    """Name each image from the deepest folder that all the paths share."""
-    places = [path.absolute() for path in paths]
+def _images_in(item: Any, as_stack: bool) -> list[Image]:
+    """An array is (..., H, W) grey, or (..., H, W, 3) RGB with an optional alpha."""
+    array = np.asarray(item)
+    if array.ndim < 2 or array.dtype.kind not in "iuf" or not array.size:
+        raise DenoiseError(f"An array of {array.dtype} and shape {array.shape} is no image.")
+    if np.ma.is_masked(item):
+        array = item.astype(float).filled(np.nan)
+    has_channels = array.ndim > 2 and array.shape[-1] in (1, 3, 4)
+    array = array[..., :3] if has_channels else array[..., None]
+    stack = array.reshape(-1, *array.shape[-3:])
+    return [Image(stack, "ZYXS")] if as_stack else [Image(plane, "YXS") for plane in stack]
+
+
+def _with_references(
+    sources: Sequence[Source], reference: Path | Sequence[Source] | None
+) -> Iterator[tuple[str, Image, Image]]:
+    """Yield each image's name, the image, and its clean version, which may be itself."""
+    if reference is None or isinstance(reference, Path):
+        twins = Twins(reference) if reference else None
+        for name, image in _read_distinctly(sources):
+            yield name, image, twins.of(image) if twins else image
+        return
+    for noisy, clean in zip_longest(_read_distinctly(sources), _read_distinctly(reference)):
+        if noisy is None or clean is None or _size(noisy[1]) != _size(clean[1]):
+            raise DenoiseError("reference must hold a clean version of each image, of its shape.")
+        yield noisy[0], noisy[1], clean[1]
+
+
+def _size(image: Image) -> list[tuple[int, ...]]:
+    return [stack.shape for stack in _stacks(image, None)]
+
+
+def _read_distinctly(sources: Sequence[Source]) -> Iterator[tuple[str, Image]]:
+    """Name each file from the deepest folder that all the paths share."""
+    places = [source.absolute() for source in sources if not isinstance(source, Image)]
     levels = zip(*(place.parts for place in places), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    for path, place in zip(paths, places, strict=True):
-        for image in read_originals(path):
+    for source in sources:
+        if isinstance(source, Image):
+            yield source.name, source
+            continue
+        place = source.absolute()
+        for image in read_originals(source):
             folder = place.parts[shared : -1 if place.name == image.name else None]
             yield "/".join([*folder, image.name]), image
 

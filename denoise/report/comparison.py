@@ -1,7 +1,8 @@
 """Run a protocol: learn, add noise, denoise and score, with one image in memory at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import compress, product
 from typing import Any
 
@@ -11,11 +12,14 @@ from skimage.metrics import structural_similarity
 
 from blotless.blas import single_threaded_blas
 from denoise.errors import DenoiseError
+from denoise.functions import FunctionError
 from denoise.report.cases import Case, Label, hold_out, read_cases
 from denoise.report.gallery import Gallery
 from denoise.report.learners import Learners, Progress, left_out
 from denoise.report.methods import Method, Task, ready_made, timed
+from denoise.report.notes import describe
 from denoise.report.protocol import Protocol
+from denoise.report.rows import Row
 from denoise.running.preview import Preview, glimpse, plane_names
 from denoise.simulate.noise import add_noise
 
@@ -23,19 +27,34 @@ MAX_PSNR = 100.0  # for identical images, so that means stay finite
 SSIM_WINDOW = 11  # Wang et al., 2004
 WARM_UP = np.s_[:1, :32, :32]
 
+Trial = dict[Row, Method]
+
 
 @dataclass(frozen=True)
 class Comparison:
-    """The outcome. `psnr`, `ssim` and `seconds` have the axes trial, level, method, image."""
+    """The outcome. `psnr`, `ssim` and `seconds` have the axes trial, level, method, image.
+
+    A row that failed is in `failures`, with the reason, and not in `methods`.
+    """
 
     protocol: Protocol
     description: list[str]
     methods: list[Method]
-    images: list[str]
+    failures: dict[Row, str]
+    tested: list[Label]
     psnr: NDArray[np.float64]
     ssim: NDArray[np.float64]
     seconds: NDArray[np.float64]
     gallery: Gallery
+
+    @property
+    def rows(self) -> list[Row]:
+        """The rows of the table. Those that failed come last."""
+        return [*(method.row for method in self.methods), *self.failures]
+
+    @property
+    def images(self) -> list[str]:
+        return [label.name for label in self.tested]
 
 
 class Experiment:
@@ -44,19 +63,17 @@ class Experiment:
     def __init__(self, protocol: Protocol) -> None:
         self.protocol = protocol
         labels = [case.label for case in self._cases()]
-        holding_out = protocol.learners and not protocol.train
+        learns = any(row.is_learned for row in protocol.rows)
+        holding_out = learns and not protocol.train
         self._is_tested = hold_out(labels) if holding_out else [True] * len(labels)
         self.tested = list(compress(labels, self._is_tested))
         self.channels = sorted({label.channels for label in self.tested})
         self._fixed = {
-            name: ready_made(name, self.channels)
-            for name in protocol.rows
-            if name not in protocol.learners
+            row: ready_made(row, self.channels) for row in protocol.rows if not row.is_learned
         }
         self.trained: list[Label] = []
-        self._learners = (
-            Learners(protocol, self._training_cases, self.channels) if protocol.learners else None
-        )
+        self._learners = Learners(protocol, self._training_cases, self.channels) if learns else None
+        self._failures: dict[Row, str] = {}
 
     @property
     def n_ticks(self) -> int:
@@ -69,43 +86,69 @@ class Experiment:
         protocol = self.protocol
         return protocol.trials * len(protocol.levels) * len(protocol.rows) * len(self.tested)
 
-    def learn(self, progress: Progress) -> list[list[Method]]:
+    def learn(self, progress: Progress) -> list[Trial]:
         """Make every row ready, for each trial."""
         protocol, trials = self.protocol, []
         for seed in range(protocol.recipe.seed, protocol.recipe.seed + protocol.trials):
-            rows = dict(self._fixed)
-            if learners := self._learners:
-                rows |= {name: learners.row(name, seed, progress) for name in protocol.learners}
-            trials.append([rows[name] for name in protocol.rows])
+            trial = dict(self._fixed)
+            for row in self._sound_rows():
+                if self._learners and row.is_learned:
+                    try:
+                        trial[row] = self._learners.learn(row, seed, progress)
+                    except FunctionError as error:
+                        self._failures[row] = str(error)
+            trials.append(trial)
         return trials
 
-    def score(self, methods: list[list[Method]], progress: Progress) -> Comparison:
+    def score(self, trials: list[Trial], progress: Progress) -> Comparison:
         """Score what `learn` gave. The gallery shows the first trial, at the middle level."""
         protocol, levels = self.protocol, self.protocol.levels
-        scores = np.empty((3, protocol.trials, len(levels), len(protocol.rows), len(self.tested)))
+        shape = (3, protocol.trials, len(levels), len(self.tested))
+        scores = {row: np.empty(shape) for row in protocol.rows}
         cases = compress(self._cases(), self._is_tested)
         gallery = Gallery()
         with single_threaded_blas():
             for image, case in enumerate(cases):
                 if image == 0:
-                    _warm_up(methods[0], self._task(case, 0, levels[0]))
+                    _warm_up(trials[0].values(), self._task(case, 0, levels[0]))
                 for trial, level in product(range(protocol.trials), range(len(levels))):
                     task = self._task(case, trial, levels[level])
-                    views, found = _run_all(methods[trial], task, case.clean, progress)
-                    scores[:, trial, level, :, image] = found
+                    views, psnrs = {}, {}
+                    for row, result, found in self._run_all(trials[trial], task, case, progress):
+                        scores[row][:, trial, level, image] = found
+                        views[row.name], psnrs[row.name] = glimpse(result), found[0]
                     if (trial, level) == (0, len(levels) // 2):
-                        psnrs = dict(zip(views, found[0], strict=True))
                         views["clean"] = glimpse(case.clean)
                         depth, height, width, _ = case.clean.shape
                         preview = Preview(views, (width, height), "", plane_names(depth))
                         gallery.add(case.label.name, preview, level_name(levels[level]), psnrs)
-        description = protocol.describe(self.tested, self.trained, self._finishing(methods))
-        names = [label.name for label in self.tested]
-        psnr, ssim, times = scores
-        return Comparison(protocol, description, methods[0], names, psnr, ssim, times, gallery)
+        rows = self._sound_rows()
+        notes = describe(protocol, self.tested, self.trained, self._finishing(trials))
+        notes += self._failures.values()
+        methods = [_over_trials([trial[row] for trial in trials]) for row in rows]
+        psnr, ssim, seconds = np.stack([scores[row] for row in rows], axis=3)
+        return Comparison(
+            protocol, notes, methods, self._failures, self.tested, psnr, ssim, seconds, gallery
+        )
+
+    def _sound_rows(self) -> list[Row]:
+        return [row for row in self.protocol.rows if row not in self._failures]
+
+    def _run_all(
+        self, trial: Trial, task: Task, case: Case, progress: Progress
+    ) -> Iterator[tuple[Row, NDArray[Any], tuple[float, float, float]]]:
+        """Yield each row's result, and its PSNR, SSIM and seconds."""
+        for row in self._sound_rows():
+            try:
+                result, seconds = timed(trial[row].run, task)
+            except FunctionError as error:
+                self._failures[row] = f"{error} The image was {case.label.name}."
+            else:
+                yield row, result, (*_quality(result, case.clean, task.peak), seconds)
+            progress(1)
 
     def _cases(self) -> Iterator[Case]:
-        return read_cases(self.protocol.paths, self.protocol.reference, self.protocol.planes)
+        return read_cases(self.protocol.images, self.protocol.reference, self.protocol.planes)
 
     def _training_cases(self) -> Iterator[Case]:
         """Yield what is not tested on, judging by pixels, since a copy may have another name."""
@@ -124,7 +167,7 @@ class Experiment:
                 "Give others with --train, or choose --methods that do not learn, such as builtin."
             )
 
-    def _finishing(self, methods: list[list[Method]]) -> list[str]:
+    def _finishing(self, trials: list[Trial]) -> list[str]:
         """Say what the finishing passes learned from, and which rows lack them."""
         if not (self._learners and self._learners.lessons):
             return []
@@ -132,7 +175,7 @@ class Experiment:
         words = (
             f"Finishing passes follow the built-in ones, and learn from {' and '.join(sources)}."
         )
-        rows = [row for trial in methods for row in trial if row.name in self.protocol.finishers]
+        rows = [trial[row] for trial in trials for row in trial if row.kind == "finished"]
         if lacking := dict.fromkeys(row.name for row in rows if left_out(row)):
             words += (
                 " Where they gain nothing sure on a part of those, they are left out, "
@@ -149,26 +192,24 @@ class Experiment:
             noisy = add_noise(case.clean, sigma, protocol.noise, rng)
         else:
             sigma = level or _rms(noisy, case.clean)
-        return Task(noisy, sigma, protocol.blind, case.label.peak, protocol.planes)
+        peak = case.label.peak
+        return Task(noisy, sigma, protocol.blind, peak, protocol.planes, protocol.threads)
 
 
 def level_name(level: float | None) -> str:
     return "real noise" if level is None else f"σ = {level:g}"
 
 
-def _run_all(
-    methods: list[Method], task: Task, clean: NDArray[Any], progress: Progress
-) -> tuple[dict[str, NDArray[Any]], NDArray[np.float64]]:
-    """A glimpse of each method's result by name, and rows of their PSNR, SSIM and seconds."""
-    views, scores = {}, []
-    for method in methods:
-        result, seconds = timed(method.run, task)
-        views[method.name] = glimpse(result)
-        ssim = np.mean([_ssim(*pair, task.peak) for pair in zip(result, clean, strict=True)])
-        psnr = -20 * np.log10(max(_rms(result, clean) / task.peak, 10 ** (-MAX_PSNR / 20)))
-        scores.append((psnr, ssim, seconds))
-        progress(1)
-    return views, np.array(scores).T
+def _over_trials(methods: list[Method]) -> Method:
+    """The first trial's method, with the mean time of learning."""
+    times = [m.learning_seconds for m in methods if m.learning_seconds is not None]
+    return replace(methods[0], learning_seconds=float(np.mean(times)) if times else None)
+
+
+def _quality(result: NDArray[Any], clean: NDArray[Any], peak: float) -> tuple[float, float]:
+    """PSNR and SSIM."""
+    psnr = -20 * np.log10(max(_rms(result, clean) / peak, 10 ** (-MAX_PSNR / 20)))
+    return psnr, float(np.mean([_ssim(*pair, peak) for pair in zip(result, clean, strict=True)]))
 
 
 def _ssim(result: NDArray[Any], clean: NDArray[Any], peak: float) -> float:
@@ -190,7 +231,8 @@ def _rms(first: NDArray[Any], second: NDArray[Any]) -> float:
     return float(np.sqrt(np.mean(np.subtract(first, second, dtype=np.float64) ** 2)))
 
 
-def _warm_up(methods: list[Method], task: Task) -> None:
+def _warm_up(methods: Iterable[Method], task: Task) -> None:
     """Get imports and other first-call costs out of the timings."""
     for method in methods:
-        method.run(task._replace(noisy=task.noisy[WARM_UP]))
+        with suppress(FunctionError):  # A user's denoiser may need a larger image.
+            method.run(task._replace(noisy=task.noisy[WARM_UP]))

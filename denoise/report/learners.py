@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
-from denoise.learning.atoms import METHODS, learn_from_planes
+from denoise.learning.atoms import learn_from_planes
 from denoise.learning.finishing import finished, lesson_for
 from denoise.learning.training_set import pieces_of, training_planes, with_channels
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.tiling import DEPTH
 from denoise.report.cases import Case
-from denoise.report.methods import FINISHED, Method, of_dictionaries, timed
+from denoise.report.methods import Method, of_dictionaries, timed
 from denoise.report.protocol import Protocol
+from denoise.report.rows import Row
 from denoise.simulate.noise import add_noise
 
 Progress = Callable[[int], object]
@@ -39,37 +39,43 @@ class Learners:
         self.lessons = {
             count: lesson_for(pieces_of(self._stacks(cases()), count), None, noisy=False)
             for count in counts
-            if protocol.finishers
+            if protocol.names("finished")
         }
-        self._atoms = cache(self._learn_atoms)  # A plain row and a finished one share them.
+        # By update and seed, since a plain row and a finished one share their atoms.
+        self._atoms: dict[tuple[object, int], tuple[Dictionaries, float]] = {}
 
     @property
     def n_ticks(self) -> int:
         """How much progress the rows of one trial report."""
         protocol = self.protocol
-        ticks = len(protocol.updates) * protocol.recipe.n_iter
-        return len(self._planes) * (ticks + len(protocol.finishers) * FINISHING_TICKS)
+        updates = {_update_of(row) for row in protocol.rows if row.is_learned} - {"dct"}
+        finishing = len(protocol.names("finished")) * FINISHING_TICKS
+        return len(self._planes) * (len(updates) * protocol.recipe.n_iter + finishing)
 
-    def row(self, name: str, seed: int, progress: Progress) -> Method:
+    def learn(self, row: Row, seed: int, progress: Progress) -> Method:
         """Learn a row. Its seconds include those of its atoms."""
-        update = FINISHED.get(name, name)
-        dictionaries, seconds = self._atoms(update, seed, progress)
-        description = f"learned with {METHODS.get(name)} in {seconds:.1f} s, applied with OMP"
-        if name in FINISHED:
+        key = (_update_of(row), seed)
+        if key not in self._atoms:
+            self._atoms[key] = timed(self._learn_atoms, row, seed, progress)
+        dictionaries, seconds = self._atoms[key]
+        description = f"atoms learned in {seconds:.1f} s, applied with OMP"
+        if row.kind == "finished":
             dictionaries, more = timed(self._finish, dictionaries, seed, progress)
             seconds += more
-            atoms = METHODS.get(update, "DCT")
-            description = f"finishing passes from {atoms} atoms, learned in {seconds:.1f} s"
+            description = (
+                f"fine-tuning layers after the built-in network, learned in {seconds:.1f} s"
+            )
         settings = {count: Settings(dictionary) for count, dictionary in dictionaries.items()}
-        return replace(of_dictionaries(name, description, settings), learning_seconds=seconds)
+        return replace(of_dictionaries(row, description, settings), learning_seconds=seconds)
 
-    def _learn_atoms(
-        self, update: str, seed: int, progress: Progress
-    ) -> tuple[Dictionaries, float]:
-        if update == "dct":
-            return {count: Dictionary.dct(count) for count in self._planes}, 0.0
-        recipe, planes = replace(self.protocol.recipe, method=update, seed=seed), self._planes
-        return timed(lambda: {c: learn_from_planes(planes[c], recipe, progress) for c in planes})
+    def _learn_atoms(self, row: Row, seed: int, progress: Progress) -> Dictionaries:
+        if row.source == "dct":
+            return {count: Dictionary.dct(count) for count in self._planes}
+        recipe = replace(self.protocol.recipe, method=row.source, seed=seed)
+        return {
+            count: learn_from_planes(planes, recipe, progress, row.name)
+            for count, planes in self._planes.items()
+        }
 
     def _finish(self, atoms: Dictionaries, seed: int, progress: Progress) -> Dictionaries:
         def advance(done: int, total: int) -> None:
@@ -92,6 +98,10 @@ class Learners:
             stack = np.stack([case.clean] if noisy is None else [noisy, case.clean])
             for slab in np.array_split(stack, -(-len(case.clean) // DEPTH), axis=1):
                 yield slab * (255 / case.label.peak)
+
+
+def _update_of(row: Row) -> object:
+    return row if callable(row.source) else row.source
 
 
 def left_out(method: Method) -> bool:

@@ -1,11 +1,9 @@
-"""The rows of a comparison: what each name in `--methods` stands for."""
+"""Make the rows of a comparison ready to run, and time them."""
 
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,25 +11,17 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
-from denoise.errors import DenoiseError
+from denoise.functions import blaming
 from denoise.io import Image
-from denoise.learning.atoms import METHODS
 from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
 from denoise.report.peers import PEERS, Peer
+from denoise.report.rows import READY_MADE, Row
 from denoise.running import memory
 
 Result = TypeVar("Result")
 
-READY_MADE: dict[str, tuple[str, dict[str, Any]]] = {
-    "dct": ("the overcomplete DCT, with OMP", {"dictionary": "dct"}),
-    "builtin": ("the built-in tuned dictionary", {}),
-    "builtin-fast": ("the built-in tuned dictionary, with --fast", {"fast": True}),
-    "builtin-apart": ("the built-in tuned dictionary, plane by plane", {"planes": "apart"}),
-    "builtin-omp": ("the built-in dictionary's plain atoms, with OMP", {"engine": "omp"}),
-}
-FINISHED = {f"{atoms}-finished": atoms for atoms in (*METHODS, "dct")}
-NAMES = ("noisy", *METHODS, *FINISHED, *READY_MADE, *PEERS)
+LARGEST_VALUE = 1e60  # SSIM takes fourth powers, which must stay finite.
 
 
 class Task(NamedTuple):
@@ -42,47 +32,39 @@ class Task(NamedTuple):
     blind: bool
     peak: float
     planes: str  # The setting of that name.
+    threads: int
 
 
 @dataclass(frozen=True)
 class Method:
     """One denoiser, ready to run."""
 
-    name: str
+    row: Row
     description: str
     run: Callable[[Task], NDArray[Any]]
     dictionaries: tuple[Dictionary, ...] = ()
     learning_seconds: float | None = None
 
-
-def usual_name(name: str) -> str:
-    """Read K-SVD as ksvd, and so on. Any other name, such as a file's, stays as it is."""
-    spellings = {known.replace("-", ""): known for known in NAMES}
-    return name if Path(name).is_file() else spellings.get(name.lower().replace("-", ""), name)
+    @property
+    def name(self) -> str:
+        return self.row.name
 
 
-def check_name(name: str) -> None:
-    """Refuse a method that is unknown or not installed."""
-    if name not in NAMES and not Path(name).is_file():
-        raise DenoiseError(f"{name}: neither a dictionary file nor one of {', '.join(NAMES)}.")
-    if name in PEERS and find_spec(PEERS[name].module) is None:
-        package = PEERS[name].package
-        raise DenoiseError(f"{name} needs the {package} package. Run: pip install {package}")
-
-
-def ready_made(name: str, channels: Sequence[int]) -> Method:
+def ready_made(row: Row, channels: Sequence[int]) -> Method:
     """A method that needs no learning, for images that have these numbers of channels."""
-    if name == "noisy":
-        return Method(name, "the input, as it is", lambda task: task.noisy)
-    if name in PEERS:
-        return Method(name, PEERS[name].description, partial(_run_peer, PEERS[name]))
-    if name in READY_MADE:
-        description, options = READY_MADE[name]
+    if row.kind == "noisy":
+        return Method(row, "the input, as it is", lambda task: task.noisy)
+    if row.kind == "peer":
+        return Method(row, PEERS[row.source].description, partial(_run_peer, PEERS[row.source]))
+    if row.kind == "denoiser":
+        return Method(row, "a function of your own", partial(_run_own, row))
+    if row.kind == "ready-made":
+        _, description, options = READY_MADE[row.source]
     else:
-        dictionary = Dictionary.load(name)
-        description = "a tuned dictionary file" if dictionary.is_tuned else "a file, with OMP"
-        options = {"dictionary": dictionary}
-    return of_dictionaries(name, description, {count: Settings(**options) for count in channels})
+        given = row.source if isinstance(row.source, Dictionary) else Dictionary.load(row.source)
+        description = f"a given dictionary, with {'its network' if given.is_tuned else 'OMP'}"
+        options = {"dictionary": given}
+    return of_dictionaries(row, description, {count: Settings(**options) for count in channels})
 
 
 def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
@@ -94,7 +76,7 @@ def timed(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
     return result, time.perf_counter() - start - sum(compiling)
 
 
-def of_dictionaries(name: str, description: str, settings: dict[int, Settings]) -> Method:
+def of_dictionaries(row: Row, description: str, settings: dict[int, Settings]) -> Method:
     """A method that goes the way of `apply`, with settings for each number of channels."""
 
     def run(task: Task) -> NDArray[Any]:
@@ -104,10 +86,10 @@ def of_dictionaries(name: str, description: str, settings: dict[int, Settings]) 
             chosen, advise=False, sigma=None if task.blind else task.sigma, planes=planes
         )
         image = Image(task.noisy, "ZYXS")
-        return memory.denoise_image(image, analyse(image, chosen), threads=1).pixels
+        return memory.denoise_image(image, analyse(image, chosen), threads=task.threads).pixels
 
     dictionaries = tuple(each.dictionary_for(count) for count, each in settings.items())
-    return Method(name, description, run, dictionaries)
+    return Method(row, description, run, dictionaries)
 
 
 def _run_peer(peer: Peer, task: Task) -> NDArray[Any]:
@@ -119,7 +101,31 @@ def _run_peer(peer: Peer, task: Task) -> NDArray[Any]:
         result = unit * peer.run(noisy, sigma)
     else:
         result = unit * np.stack([peer.run(plane, sigma) for plane in noisy])
-    if task.noisy.dtype.kind == "f":
+    return _as_stored(result, task.noisy.dtype)
+
+
+def _run_own(row: Row, task: Task) -> NDArray[Any]:
+    """Give a user's denoiser a copy of each plane, as (H, W) or (H, W, 3) floats."""
+    planes = task.noisy[..., 0] if task.noisy.shape[3] == 1 else task.noisy
+    with blaming(f"{row.name} failed"):
+        results = [_checked(row.source(p.astype(float), task.sigma), p.shape) for p in planes]
+    return _as_stored(np.reshape(results, task.noisy.shape), task.noisy.dtype)
+
+
+def _checked(result: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    array = np.asarray(result)
+    if array.dtype.kind not in "iuf":
+        returned = array.dtype if isinstance(result, np.ndarray) else type(result).__name__
+        raise ValueError(f"it returned {returned}, not an array of real numbers.")
+    if array.shape != shape:
+        raise ValueError(f"it returned shape {array.shape} for an image of shape {shape}.")
+    if not (np.abs(array, dtype=float) < LARGEST_VALUE).all():
+        raise ValueError("it returned NaN, infinite or enormous values.")
+    return array.astype(float)
+
+
+def _as_stored(result: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Round and clip a result for an image of integers, as our own results are."""
+    if dtype.kind == "f":
         return result
-    limits = np.iinfo(task.noisy.dtype)  # Our own results are rounded and clipped too.
-    return result.round().clip(limits.min, limits.max)
+    return result.round().clip(np.iinfo(dtype).min, np.iinfo(dtype).max)

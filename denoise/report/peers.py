@@ -26,6 +26,7 @@ class Peer(NamedTuple):
     """`run` needs `module`, which is installed as `package`."""
 
     run: Callable[[Plane, float], Plane]
+    title: str
     description: str
     module: str = "skimage"
     package: str = "scikit-image"
@@ -86,9 +87,11 @@ def volume_matching(noisy: Plane, sigma: float) -> Plane:
 
 
 PEERS = {
-    "nlm": Peer(non_local_means, "scikit-image's non-local means"),
-    "wavelet": Peer(wavelet, "scikit-image's BayesShrink, over 16 shifts", "pywt", "PyWavelets"),
-    "tv": Peer(total_variation, "scikit-image's total variation (Chambolle)"),
-    "bm3d": Peer(block_matching, "BM3D, from the bm3d package", "bm3d", "bm3d"),
-    "bm4d": Peer(volume_matching, "BM4D, from the bm4d package", "bm4d", "bm4d", True),
+    "nlm": Peer(non_local_means, "Non-local means", "scikit-image's non-local means"),
+    "wavelet": Peer(
+        wavelet, "BayesShrink", "scikit-image's BayesShrink, over 16 shifts", "pywt", "PyWavelets"
+    ),
+    "tv": Peer(total_variation, "Total variation", "scikit-image's total variation (Chambolle)"),
+    "bm3d": Peer(block_matching, "BM3D", "BM3D, from the bm3d package", "bm3d", "bm3d"),
+    "bm4d": Peer(volume_matching, "BM4D", "BM4D, from the bm4d package", "bm4d", "bm4d", True),
 }

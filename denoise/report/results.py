@@ -34,9 +34,11 @@ def as_html(comparison: Comparison, command: str) -> str:
 
 def _rows(comparison: Comparison) -> str:
     rows = []
-    for method, (name, row) in zip(comparison.methods, wide_rows(comparison), strict=True):
-        head = f'<th scope="row">{escape(name)}<small>{escape(method.description)}</small></th>'
-        figures = (f"<td><b>{c.text}</b></td>" if c.best else f"<td>{c.text}</td>" for c in row)
+    about = {method.row: method.description for method in comparison.methods} | comparison.failures
+    for row, scores in wide_rows(comparison).items():
+        name, words = (escape(printable(text)) for text in (row.name, about[row]))
+        head = f'<th scope="row">{name}<small>{words}</small></th>'
+        figures = (f"<td><b>{c.text}</b></td>" if c.best else f"<td>{c.text}</td>" for c in scores)
         rows.append(f"<tr>{head}{''.join(figures)}</tr>")
     return "\n".join(rows)
 

@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 LARGE_PIXELS = 4_000_000  # from here on, an image has tiles enough to keep many cores busy
 LARGE_AT_ONCE = 2  # one is denoised while the other is written and its successor read
 
+_thread_limit: int | None = None
+
 
 class Stopped(BaseException):
     """The batch was interrupted. Raised in its threads, to unwind them."""
@@ -119,8 +121,21 @@ def for_each(work: Callable[[Item], None], items: Sequence[Item], threads: int) 
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def limit_threads(count: int | None) -> Iterator[None]:
+    """Make `usable_cores` answer `count` meanwhile, in the whole process. This is `--threads`."""
+    global _thread_limit
+    before, _thread_limit = _thread_limit, count
+    try:
+        yield
+    finally:
+        _thread_limit = before
+
+
 def usable_cores() -> int:
     """Count the cores that this process may use, within its affinity and its container's quota."""
+    if _thread_limit:
+        return _thread_limit
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
         with suppress(OSError, ValueError):  # No such control group, or a quota of "max".

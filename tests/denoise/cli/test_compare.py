@@ -220,7 +220,7 @@ def test_bm3d_is_a_row_where_it_is_installed(compare, picture):
 
 
 def test_a_missing_package_gets_its_install_command(run, monkeypatch):
-    monkeypatch.setattr(methods, "find_spec", lambda _: None)
+    monkeypatch.setattr("denoise.report.rows.find_spec", lambda _: None)
     assert run("compare faces --methods wavelet", status=2).err.endswith("install PyWavelets\n")
 
 
@@ -297,7 +297,7 @@ def test_odd_names_stay_text_in_every_format(run):
     latex = Path("r.tex").read_text("utf-8")
     assert r"={[}b{]}SUM(1)\_\%\&\#\$x\$`\textasciitilde{}{*}y{*}.npz &" in latex
     lines = [line for line in latex.splitlines() if line.endswith(r" \\")]
-    assert [len(re.findall(r"(?<!\\)&", line)) for line in lines] == [4] * 5
+    assert [len(re.findall(r"(?<!\\)&", line)) for line in lines] == [2] * 12
     assert rf"\textbf{{{best}}}" in latex
 
     page = Path("r.html").read_text("utf-8")

@@ -1,13 +1,13 @@
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args, get_type_hints
+from typing import get_args
 
 import pytest
 
 from denoise.cli import compare, learn, options
 from denoise.learning import atoms as learning
-from denoise.report.methods import NAMES
+from denoise.report.rows import NAMED
 from denoise.simulate.noise import KINDS
 
 
@@ -26,9 +26,10 @@ def test_help_has_examples(run, command):
 
 
 def test_help_offers_what_the_library_has(run):
-    assert get_args(get_type_hints(learn.learn)["method"]) == tuple(learning.METHODS)
+    assert ", ".join(learning.METHODS) in learn.METHOD_HELP
+    assert get_args(get_args(get_args(options.Init)[0])[0]) == tuple(learning.STARTS)
     assert get_args(get_args(options.Noise)[0]) == tuple(KINDS)
-    assert all(name in compare.METHODS_HELP for name in set(NAMES) - {"noisy", "dct"})
+    assert all(name.removesuffix("-finished") in compare.METHODS_HELP for name in [*NAMED][1:])
     text, usual = " ".join(run("learn --help").out.split()), learning.Recipe()
     for value in (usual.n_atoms, usual.sparsity, usual.n_patches, usual.n_iter):
         assert f"[default: {value}]" in text
