@@ -14,7 +14,8 @@ from typing import IO
 
 from denoise.errors import DenoiseError
 from denoise.io.limits import check_archive
-from denoise.io.sources import has_image_suffix, is_junk, natural_key
+from denoise.io.ordering import natural_key
+from denoise.io.sources import has_image_suffix, is_junk
 
 # A member's name, and how to open it before asking for the next.
 Member = tuple[str, Callable[[], IO[bytes]]]

@@ -51,6 +51,10 @@ def _moved(image: Image, target: Format) -> Image:
         from denoise.io.exif import upright
 
         image = upright(image)  # few viewers heed an orientation outside JPEG
+    source = FORMATS.get(str(image.metadata.format))
+    is_viewed = target.name == "TIFF" or not target.stacks  # The others hold measurements.
+    if is_viewed and source and hasattr(source.codec, "exported"):
+        image = source.codec.exported(image)
 
     held = {key: value for key in PORTABLE if (value := getattr(image.metadata, key))}
     kept = {key: value for key, value in held.items() if _keeps(target, key, value)}

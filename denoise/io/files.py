@@ -65,8 +65,10 @@ def write(path: StrPath, image: Image, *, overwrite: bool = False) -> None:
     bits in a JPEG, raise DenoiseError.
     """
     target = formats.by_suffix(Path(path))
+    if not isinstance(image, Image):
+        raise DenoiseError(f"{path}: write takes an Image, such as Image(pixels, 'YX').")
     with blaming(path):
-        image = convert(image, target)
+        image = convert(_writable(image), target)
     save(Path(path), image, overwrite)
 
 
@@ -85,6 +87,16 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
                 target.codec.write(plain, image)
         else:
             target.codec.write(file, image)
+
+
+def _writable(image: Image) -> Image:
+    """The writers take pixels in this machine's byte order, and need some."""
+    pixels = image.pixels
+    if not all(pixels.shape):
+        raise DenoiseError("the image has no pixels.")
+    if not pixels.dtype.isnative:
+        pixels = pixels.astype(pixels.dtype.newbyteorder("="))
+    return replace(image, pixels=pixels, others=tuple(map(_writable, image.others)))
 
 
 def _decode(file: IO[bytes], name: str, admit: Admit, opened: ExitStack) -> Image:

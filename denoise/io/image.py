@@ -107,6 +107,9 @@ class Image:
         of `pixels` without the S axis, or of one plane.
     stored_axes
         The axes in the order in which the file has them, where that is not the order of `axes`.
+    unrelated
+        The letters of the axes along which, says the file, the planes are separate images. Such
+        planes help each other only if the user asks for it.
     mosaic
         The colour filter array that the file declares: the letters of the square that repeats,
         row by row from the first pixel, such as RGGB. That of an X-Trans sensor has 36.
@@ -125,6 +128,7 @@ class Image:
     nodata: float | None = None
     mask: Any = None
     stored_axes: str = ""
+    unrelated: str = ""
     mosaic: str | None = None
     quantisation: Quantisation | None = None
 

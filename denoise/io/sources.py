@@ -3,7 +3,6 @@
 import glob
 import gzip
 import os
-import re
 import zlib
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -14,7 +13,8 @@ from typing import IO, NamedTuple
 
 from denoise.errors import DenoiseError
 from denoise.io import formats, gzipped
-from denoise.io.atomic import StrPath
+from denoise.io.atomic import StrPath, exists
+from denoise.io.ordering import natural_key
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 MARK = ".denoised"  # in the name of an output that lies beside its input
@@ -41,9 +41,9 @@ def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]
     The other files that the search meets are counted in `passed_over`, by suffix.
     """
     path, search = Path(path), _Search(Counter())
-    if path.is_dir() and not is_image_folder(path):
+    if exists(path) and path.is_dir() and not is_image_folder(path):
         root, found = path, list(search.through([path]))
-    elif path.exists() or not _is_pattern(str(path)):
+    elif exists(path) or not _is_pattern(str(path)):
         return [Source(path, path.name, named=True)]
     else:
         root = next(parent for parent in path.parents if parent.is_dir())
@@ -111,12 +111,6 @@ def is_junk(name: str) -> bool:
 
 def has_image_suffix(name: str) -> bool:
     return formats.suffix_of(PurePath(name).name) in formats.IMAGE_SUFFIXES
-
-
-def natural_key(name: str) -> tuple[list[list[str | int]], str]:
-    """Sort s2 before s10, whatever the file system or the locale."""
-    parts = [re.split(r"(\d{1,100})", part.casefold()) for part in name.split("/")]
-    return [[int(run) if i % 2 else run for i, run in enumerate(runs)] for runs in parts], name
 
 
 def _is_pattern(text: str) -> bool:

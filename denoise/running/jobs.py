@@ -42,6 +42,8 @@ def make_jobs(sources: list[Source], output: str | None) -> list[Job]:
     target = Path(output)
     if output.endswith(("/", os.sep)) or (target.is_dir() and not is_image_folder(target)):
         return _mirrored(sources, target)
+    if len(sources) == 1 and sources[0].named and is_image_folder(target):
+        return [Job(sources[0].path, target, formats.by_marker(target))]
     if len(sources) == 1 and sources[0].named and target.suffix:
         return [Job(sources[0].path, target, formats.by_suffix(target))]
     if has_image_suffix(output):

@@ -7,14 +7,16 @@ import numpy as np
 from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.mrcobject import MrcObject
+from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
 from denoise.io.formats.planes import HISTORY, Coding, Reader
-from denoise.io.image import Image, Metadata, check_dtype
+from denoise.io.image import GUESSED, Image, Metadata, check_dtype
 from denoise.io.limits import Admit
 
 RGB_MODE, NIBBLE_MODE = 16, 101  # IMOD's additions to the standard
 IMOD_STAMP, IMOD_AT = 1146047817, 152  # after it come flags, of which the first is "signed bytes"
+IMAGE_STACK = 0  # the space group of particles, tilt series and films
 N_LABELS = 10
 
 
@@ -23,9 +25,14 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     header = _parse(reader.exactly(0, HEADER_DTYPE.itemsize))
     content = reader.exactly(0, HEADER_DTYPE.itemsize + int(header.nsymbt))
     shape, axes = _layout(header)
+    notes: tuple[str, ...] = ()
+    is_stack = header.ispg == IMAGE_STACK or str(getattr(file, "name", "")).endswith(".mrcs")
+    if is_stack and axes.startswith("Z"):
+        axes = axes.replace("Z", "Q")
+        notes = (f"a stack of separate images, which are not mixed{GUESSED}",)
     pixels = reader.stream(len(content), shape, axes, Coding(_stored(header)))
     metadata = Metadata("MRC", native={"header": content}, native_names=("MRC header",))
-    return Image(pixels, axes, metadata=metadata)
+    return Image(pixels, axes, notes=notes, metadata=metadata, unrelated="Q")
 
 
 def write(file: BinaryIO, image: Image) -> None:
@@ -39,6 +46,8 @@ def write(file: BinaryIO, image: Image) -> None:
             header.mode = utils.mode_from_dtype(dtype)
         except ValueError:
             raise DenoiseError(f"{dtype} does not fit in MRC. Write .tif instead.") from None
+    if header.mode == 0:
+        _mark_sign(header, signed=dtype.kind == "i")
     if header.nlabl in range(N_LABELS):
         header.label[header.nlabl] = HISTORY
         header.nlabl += 1
@@ -72,11 +81,30 @@ def _parse(content: bytes) -> Any:
 def _stored(header: Any) -> np.dtype:
     if header.mode == NIBBLE_MODE:
         raise DenoiseError("4-bit MRC is not supported. Unpack it with IMOD's newstack.")
-    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, IMOD_AT)
-    if header.mode == RGB_MODE or (header.mode == 0 and stamp == IMOD_STAMP and not flags & 1):
+    if header.mode == RGB_MODE or (header.mode == 0 and _has_unsigned_bytes(header)):
         return np.dtype("u1")
     check_dtype(dtype := utils.data_dtype_from_header(header))
     return dtype
+
+
+def _imod_words(header: Any) -> NDArray:
+    """IMOD's stamp and flags, as a view of the header."""
+    return np.frombuffer(header, header.dtype["mode"], 2, IMOD_AT)
+
+
+def _has_unsigned_bytes(header: Any) -> bool:
+    """The standard's bytes are signed, but before 2014 most programs wrote them unsigned."""
+    stamp, flags = _imod_words(header)
+    return not flags & 1 if stamp == IMOD_STAMP else header.dmin >= 0 and header.dmax > 127
+
+
+def _mark_sign(header: Any, signed: bool) -> None:
+    """Unsigned bytes get IMOD's stamp, since their new range may no longer tell."""
+    words = _imod_words(header)
+    if words[0] == IMOD_STAMP:
+        words[1] = words[1] & ~1 | signed
+    elif not signed:
+        words[:] = IMOD_STAMP, 0
 
 
 def _layout(header: Any) -> tuple[tuple[int, ...], str]:

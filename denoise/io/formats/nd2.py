@@ -28,7 +28,9 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         """All channels of one exposure, which are stored together."""
         shape = (nd2.attributes.channelCount or 1, *page[:2], -1)
         stored = np.array(nd2.read_frame(index)).reshape(shape)
-        return stored if page[2] == 3 else np.moveaxis(stored, -1, 1).reshape(n_channels, *page)
+        if page[2] != 3:
+            return np.moveaxis(stored, -1, 1).reshape(n_channels, *page)
+        return stored if nd2.is_legacy else stored[..., ::-1]  # blue first, unless in JPEG 2000
 
     def load(position: int, place: tuple[int, ...]) -> NDArray:
         steps = iter(place)

@@ -58,7 +58,13 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         raise ValueError(f"maxval is {maxval}")
     dtype = "u1" if maxval < 256 else "u2"
     if native["plain"]:
-        values = np.fromstring(re.sub(_COMMENT, b"", body), np.int64, sep=" ").reshape(shape)
+        numbers = re.sub(_COMMENT, b" ", body)
+        values = np.fromstring(numbers, np.int64, sep=" ").reshape(shape)
+        if numbers[-1:].isdigit() and 10 * values.flat[-1] <= maxval:
+            raise DenoiseError(
+                "ends without a line end, so its last number may be cut short. "
+                "Copy it again, or add one."
+            )
     else:
         values = _binary(header, body, shape, f">{dtype}")
     if values.min() < 0 or values.max() > maxval:

@@ -54,6 +54,7 @@ class Stack:
         forced, letters = self.settings.planes == "together", self.planes.image.axes
         shape = self.group.pages.shape
         axes = [axis for axis in range(len(shape)) if shape[axis] > 1 and only in (None, axis)]
+        axes = [a for a in axes if forced or letters[a] not in self.planes.image.unrelated]
         if not axes or self.settings.planes == "apart" or not plan.amounts.any():
             return plan, None
         if not along_stack(plan, self.settings, 2).plane_margin:

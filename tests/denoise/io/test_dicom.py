@@ -102,13 +102,17 @@ def test_padding_stays_and_does_not_spread(run_apply, noisy_ramp, is_range):
     assert np.std((after - clean)[6:]) < 5
 
 
-def test_a_palette_is_expanded(run_apply, random_pixels):
-    indices, table = random_pixels((9, 8)), random_pixels((256, 3), "u2")
+def with_palette(indices, table):
     dataset = scan(indices, "PALETTE COLOR")
     for colour, values in zip(("Red", "Green", "Blue"), table.T, strict=True):
         dataset.add_new(f"{colour}PaletteColorLookupTableDescriptor", "US", [256, 0, 16])
         dataset.add_new(f"{colour}PaletteColorLookupTableData", "OW", values.tobytes())
-    save(dataset, "a.dcm")
+    return dataset
+
+
+def test_a_palette_is_expanded(run_apply, random_pixels):
+    indices, table = random_pixels((9, 8)), random_pixels((256, 3), "u2")
+    save(with_palette(indices, table), "a.dcm")
     assert "palette" in run_apply("a.dcm", "--sigma", 0).err
     assert_array_equal(pydicom.dcmread("a.denoised.dcm").pixel_array, table[indices])
 
@@ -118,3 +122,51 @@ def test_what_cannot_be_done_gets_one_line(run_apply):
     assert "only a DICOM input" in run_apply("a.npy", "-o", "a.dcm", status=1).err
     save(scan(np.ones((9, 9), "u1"), Rows=60000, Columns=60000), "b.dcm")
     assert "3,600,000,000 pixels" in run_apply("b.dcm", status=1).err
+
+
+def test_the_sign_of_jpeg_2000_is_the_highest_bit_of_its_stream(tmp_path):
+    pixels = np.linspace(-1898, 1900, 64 * 64).astype("i2").reshape(64, 64)
+    dataset = scan(pixels)
+    stream = imagecodecs.jpeg2k_encode(
+        pixels.view("u2") & 0x1FFF, codecformat="j2k", bitspersample=13
+    )
+    dataset.PixelData = pydicom.encaps.encapsulate([bytes(stream)])
+    dataset.file_meta.TransferSyntaxUID = uid.JPEG2000Lossless
+    save(dataset, tmp_path / "a.dcm")
+    assert_array_equal(read(tmp_path / "a.dcm").pixels, pixels)
+
+
+@pytest.mark.parametrize(("name", "inverted"), [("a.png", True), ("a.tif", True), ("a.npy", False)])
+def test_white_at_zero_is_inverted_for_a_picture(run_apply, random_pixels, name, inverted):
+    pixels = random_pixels((9, 8), "u2") >> 4
+    save(scan(pixels, "MONOCHROME1", 12), "a.dcm")
+    run_apply("a.dcm", "--sigma", 0, "-o", name)
+    assert_array_equal(read(name).pixels, 4095 - pixels if inverted else pixels)
+
+
+def test_frames_with_their_own_slopes_are_mixed_in_real_units(run_apply, noisy_ramp):
+    slopes = np.array([0.1, 0.2, 0.05, 0.4])[:, None, None]
+    real = np.stack([noisy_ramp(seed=seed)[0] for seed in range(4)])
+    stored = (real / slopes).round().astype("u2")
+    stored[:, 0, 0] = 0
+    dataset = scan(stored, PerFrameFunctionalGroupsSequence=[])
+    dataset.add_new("PixelPaddingValue", "US", 0)
+    for slope in slopes.flat:
+        group, item = pydicom.Dataset(), pydicom.Dataset()
+        item.RescaleSlope, item.RescaleIntercept = slope, 0
+        group.PixelValueTransformationSequence = [item]
+        dataset.PerFrameFunctionalGroupsSequence.append(group)
+    save(dataset, "a.dcm")
+    assert "real units" in run_apply("a.dcm", "--sigma", 10, "--planes", "together").err
+    after = pydicom.dcmread("a.denoised.dcm").pixel_array
+    assert not after[:, 0, 0].any()
+    assert (np.std((after * slopes - noisy_ramp()[1])[:, 1:], axis=(1, 2)) < 3).all()
+
+
+def test_the_palette_of_ultrasound_becomes_rgb_of_8_bits(run_apply, random_pixels):
+    indices, table = random_pixels((9, 8)), random_pixels((256, 3))
+    dataset = with_palette(indices, 257 * table.astype("u2"))
+    dataset.SOPClassUID = uid.UltrasoundImageStorage
+    save(dataset, "a.dcm")
+    run_apply("a.dcm", "--sigma", 0)
+    assert_array_equal(pydicom.dcmread("a.denoised.dcm").pixel_array, table[indices], strict=True)

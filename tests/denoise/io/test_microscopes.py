@@ -172,3 +172,32 @@ def test_each_position_of_an_nd2_is_a_scene(tmp_path, monkeypatch, random_pixels
     image = read(tmp_path / "a.nd2")
     assert (image.axes, image.metadata.scene.steps) == ("TZCYX", {"X": 0.5, "Y": 0.5})
     assert_array_equal(np.stack([part.pixels for part in (image, *image.others)], 1), pixels)
+
+
+def test_an_nd2_in_colour_stores_blue_first(tmp_path, monkeypatch):
+    opened = SimpleNamespace(
+        sizes={"Y": 5, "X": 6, "S": 3},
+        attributes=SimpleNamespace(channelCount=1, heightPx=5, widthPx=6),
+        components_per_channel=3,
+        dtype=np.dtype("u1"),
+        read_frame=lambda _: np.full((5, 6, 3), [10, 20, 200], "u1"),
+        voxel_size=lambda: (1, 1, 1),
+        is_legacy=False,
+        metadata=SimpleNamespace(channels=[]),
+        experiment=[],
+    )
+    monkeypatch.setattr("denoise.io.formats.nd2.ND2File", lambda file: opened)
+    (tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\n")
+    assert read(tmp_path / "a.nd2").pixels[0, 0].tolist() == [200, 20, 10]
+
+
+def test_each_plane_of_a_moving_czi_has_its_own_gaps(run_apply, noisy_ramp):
+    write_czi(Path("a.czi"), [(noisy_ramp(seed=t)[0], {"T": t, "X": 4 * t}) for t in range(3)])
+    gaps = np.ones((3, 24, 40), bool)
+    for t in range(3):
+        gaps[t, :, 4 * t : 4 * t + 32] = False
+    assert_array_equal(read("a.czi").mask, gaps)
+    run_apply("a.czi", "--sigma", 10)
+    clean = read("a.denoised.ome.tif")
+    assert_array_equal(clean.mask, gaps)
+    assert_array_equal(clean.pixels == 0, gaps)

@@ -20,7 +20,7 @@ def test_values_maxval_and_comments_are_kept(run_apply, magic, samples, maxval):
 
 
 def test_a_plain_file_stays_plain(run_apply):
-    Path("a.pgm").write_bytes(b"P2\r\n3 # wide\r\n2\r\n1023\r\n0 1 2\r\n# row\r\n1023 500 7")
+    Path("a.pgm").write_bytes(b"P2\r\n3 # wide\r\n2\r\n1023\r\n0 1 2\r\n# row\r\n1023 500 7\r\n")
     run_apply("a.pgm", "--sigma", 0)
     assert Path("a.denoised.pgm").read_text().split()[-9:] == "3 2 1023 0 1 2 1023 500 7".split()  # noqa: SIM905
     assert Path("a.denoised.pgm").read_text().startswith("P2")

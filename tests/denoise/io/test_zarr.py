@@ -153,3 +153,22 @@ def test_a_group_that_is_wrong_or_no_image_gets_one_line(run_apply):
         "b.zarr", shape=(8, 8), dtype="u1", zarr_format=2, compressors=numcodecs.Pickle()
     )
     assert "pickle" in run_apply("b.zarr", status=1).err
+
+
+def test_a_new_type_reaches_the_ome_xml_of_a_collection(run_apply):
+    make_group("a.zarr", "0.4", **{"bioformats2raw.layout": 3})
+    make_image("a.zarr/0", np.ones((1, 8, 8), "u2"), "0.4")
+    make_group("a.zarr/OME", "0.4")
+    Path("a.zarr/OME/METADATA.ome.xml").write_text('<OME><Pixels Type="uint16"/></OME>')
+    run_apply("a.zarr", "--sigma", 0, "--dtype", "float32")
+    assert 'Type="float"' in Path("a.denoised.zarr/OME/METADATA.ome.xml").read_text()
+
+
+def test_replacing_a_zarr_keeps_the_other_files_in_it_but_no_old_chunk(run_apply, files_in):
+    zarr.create_array("a.zarr", data=np.ones((8, 8), "u1"))
+    zarr.create_array("b.zarr", data=np.ones((16, 16), "u1"), chunks=(8, 8))
+    Path("b.zarr/notes").mkdir()
+    for name in ("README.txt", "notes/day 1.txt"):
+        Path("b.zarr", name).write_text("mine")
+    run_apply("a.zarr", "-o", "b.zarr", "--overwrite", "--sigma", 0)
+    assert files_in("b.zarr").keys() == {"zarr.json", "c/0/0", "README.txt", "notes/day 1.txt"}

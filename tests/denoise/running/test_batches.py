@@ -2,7 +2,6 @@ import errno
 import os
 import re
 import shutil
-import tempfile
 import threading
 from pathlib import Path
 
@@ -151,11 +150,11 @@ def test_bad_flags_are_refused_before_any_work(run_apply, make, monkeypatch, fla
 
 
 def test_an_unwritable_folder_is_refused_before_any_work(run_apply, make, monkeypatch):
-    def refuse(**_):
+    def refuse(*_, **__):
         raise PermissionError(errno.EACCES, "Permission denied")
 
     make("a.png")
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # since root may write anywhere
+    monkeypatch.setattr(Path, "touch", refuse)  # since root may write anywhere
     monkeypatch.delattr("denoise.running.local.run")
     assert "out: cannot write there" in run_apply("a.png", "-o", "out", status=1).err
 

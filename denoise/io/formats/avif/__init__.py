@@ -21,6 +21,7 @@ QUALITY, LOSSLESS = 95, 100  # with full chroma
 SPEED = 8  # of 10; libavif's usual 6 takes several times as long as the denoising
 SRGB = (1, 13)  # the codes of its primaries and its transfer curve, in ITU-T H.273
 UNSPECIFIED, IDENTITY = 2, 0  # the identity matrix stores RGB, as only lossless files do
+MONOCHROME = 0x10  # among the flags of av1C
 KEPT = (b"pasp", b"clli", b"mdcv", b"clap", b"irot", b"imir")  # aspect, HDR levels, crop, turn
 
 
@@ -39,7 +40,9 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     codes = [body[4:10] for kind, body in properties if (kind, body[:4]) == (b"colr", b"nclx")]
     *colours, matrix = struct.unpack(">3H", codes[0]) if codes else (UNSPECIFIED,) * 3
     kept = [(kind, body) for kind, body in properties if kind in KEPT]
-    native = {"colours": colours, "lossless": matrix == IDENTITY, "properties": kept}
+    # Nothing outside the coded picture tells whether a grey one is lossless, so it may be.
+    lossless = matrix == IDENTITY or bool(flags & MONOCHROME)
+    native = {"colours": colours, "lossless": lossless, "properties": kept}
     names = ("crop",) * (b"clap" in dict(kept))
     if any(code not in (usual, UNSPECIFIED) for code, usual in zip(colours, SRGB, strict=True)):
         names += ("colour space",)

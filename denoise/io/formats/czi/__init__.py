@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.formats.czi.tiles import Tile, tiles_of
 from denoise.io.formats.scenes import Scenes
-from denoise.io.image import Image, Scene
+from denoise.io.image import Image, Scene, Stream
 from denoise.io.limits import Admit, check_parts
 
 STACK = {"T": "T", "H": "P", "C": "C", "Z": "Z"}  # with tifffile's letters; H is the phase
@@ -84,12 +84,21 @@ def _add(scenes: Scenes, tiles: list[Tile], xml: ElementTree.Element, varying: l
     sizes = list(zip((*STACK.values(), *"YXS"), (*map(len, indices), *page_shape), strict=True))
     scene = _describe(xml, first, indices[list(STACK).index("C")], varying)
     scenes.add(scene, sizes, first.dtype, load)
-    if len({(tile.span("Y"), tile.span("X")) for tile in tiles}) > 1:
+
+    def gaps(index: int) -> NDArray:
         uncovered = np.ones(page_shape[:2], bool)
-        for tile in tiles:
+        for tile in in_plane.get(places[index], ()):
             uncovered[region(tile)] = False
-        if uncovered.any():
-            scenes.images[-1] = replace(scenes.images[-1], mask=uncovered)
+        return uncovered
+
+    places, image = list(product(*indices)), scenes.images[-1]
+    layouts = {  # one plane for each way in which the tiles lie
+        frozenset((tile.span("Y"), tile.span("X")) for tile in in_plane.get(place, ())): index
+        for index, place in enumerate(places)
+    }
+    if any(gaps(index).any() for index in layouts.values()):
+        each = Stream((*image.stack_shape, *page_shape[:2]), np.dtype(bool), gaps)
+        scenes.images[-1] = replace(image, mask=each if len(layouts) > 1 else gaps(0))
 
 
 def _describe(

@@ -18,6 +18,7 @@ from pydicom.pixels.utils import get_nr_frames
 
 from denoise.errors import DenoiseError
 from denoise.io.faults import blaming
+from denoise.io.formats.dicom.rescale import in_common_units, rescales
 from denoise.io.image import Image, Metadata, Stream
 from denoise.io.limits import Admit
 
@@ -34,6 +35,12 @@ CODECS: dict[str, Any] = {
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
+    image = read_stored(file, admit)
+    return in_common_units(image, rescales(image.metadata.native["dataset"], image.n_pages))
+
+
+def read_stored(file: BinaryIO, admit: Admit) -> Image:
+    """The stored values, even where each frame has a rescale of its own."""
     dataset = _parse(file, admit)
     if not any(keyword in dataset for keyword in PIXEL_KEYWORDS):
         raise DenoiseError("is a DICOM file without pixels, or one that is cut short.")
@@ -50,7 +57,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     def load(index: int) -> NDArray:
         with blaming(name), lock:
             frame = _decode(dataset, index, n_frames)
-            return apply_color_lut(frame, dataset)[..., :3] if has_palette else frame
+            return _through_palette(frame, dataset) if has_palette else frame
 
     first = load(0)
     is_film = "FrameTime" in dataset or "FrameTimeVector" in dataset
@@ -60,8 +67,6 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     if first.dtype.kind != "f" and not has_palette and dataset.BitsStored < 8 * first.itemsize:
         maximum = 2 ** (dataset.BitsStored - (first.dtype.kind == "i")) - 1
     notes = ("palette expanded to RGB",) * has_palette
-    if float(dataset.get("RescaleSlope") or 1) != 1:
-        notes += (f"values and noise are as stored, before the slope of {dataset.RescaleSlope}",)
     names = ("DICOM attributes, with any rescale and window",)
     metadata = Metadata("DICOM", native={"dataset": dataset}, native_names=names)
     nodata, limit = (_padding(dataset, first.dtype, end) for end in ("Value", "RangeLimit"))
@@ -71,6 +76,27 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     low, high = sorted((nodata, limit))
     values = image.loaded().pixels
     return replace(image, pixels=values, mask=(low <= values) & (values <= high))
+
+
+def exported(image: Image) -> Image:
+    """The image as a viewer shows it, for a format in which low values are always dark."""
+    dataset, limits = image.metadata.native.get("dataset", {}), image.limits
+    if dataset.get("PhotometricInterpretation") != "MONOCHROME1":
+        return image
+    white = -1 if image.pixels.dtype.kind == "i" else limits[1] if limits else 0
+    pixels = Stream(image.pixels.shape, image.pixels.dtype, lambda index: white - image.page(index))
+    nodata = None if image.nodata is None else white - image.nodata
+    notes = (*image.notes, "its values are inverted, since in this DICOM file low ones are white")
+    return replace(image, pixels=pixels, nodata=nodata, notes=notes)
+
+
+def _through_palette(frame: NDArray, dataset: Any) -> NDArray:
+    """RGB. The tables of ultrasound have 16 bits, but its RGB images may have only 8."""
+    colours = apply_color_lut(frame, dataset)[..., :3]
+    if colours.itemsize == 1 or "Ultrasound" not in uid.UID(dataset.get("SOPClassUID", "")).name:
+        return colours
+    table = apply_color_lut(np.arange(2**dataset.BitsStored, dtype=frame.dtype), dataset)
+    return (colours >> 8 if table.max() > 255 else colours).astype(np.uint8)
 
 
 def _parse(file: BinaryIO, admit: Admit) -> Any:
@@ -100,8 +126,11 @@ def _decode(dataset: Any, index: int, n_frames: int) -> NDArray:
         return frame.astype(frame.dtype.newbyteorder("="), copy=False)
     content = get_frame(dataset.PixelData, index, number_of_frames=n_frames)
     n_values = dataset.Rows * dataset.Columns * dataset.SamplesPerPixel
+    bits = dataset.BitsStored
     if syntax in uid.JPEG2000TransferSyntaxes:  # which allocates before it looks at `out`
-        width, height = struct.unpack_from(">8x2I", content, content.index(b"\xff\x4f\xff\x51"))
+        start = content.index(b"\xff\x4f\xff\x51")
+        width, height, depth = struct.unpack_from(">8x2I26xB", content, start)
+        bits = (depth & 0x7F) + 1  # where the two differ, the stream is right
         if width * height > n_values:
             raise ValueError(f"frame {index + 1} is larger than its header says")
     frame = CODECS[syntax](content, out=bytearray(4 * n_values))
@@ -109,9 +138,9 @@ def _decode(dataset: Any, index: int, n_frames: int) -> NDArray:
         raise ValueError(f"frame {index + 1} has another size than its header says")
     if dataset.PhotometricInterpretation == "YBR_FULL":
         frame = convert_color_space(frame, "YBR_FULL", "RGB")
-    # The codecs know nothing of the sign, which is the highest stored bit.
+    # The codecs know nothing of the sign, which is the highest bit.
     dtype = np.dtype(f"{'ui'[dataset.PixelRepresentation]}{dataset.BitsAllocated // 8}")
-    unused = dataset.BitsAllocated - dataset.BitsStored
+    unused = max(dataset.BitsAllocated - bits, 0)
     return frame.astype(dtype) << unused >> unused
 
 

@@ -10,6 +10,7 @@ from pydicom import Dataset, dcmwrite, uid
 
 from denoise.errors import DenoiseError
 from denoise.io.formats.dicom.reading import PIXEL_KEYWORDS
+from denoise.io.formats.dicom.rescale import in_stored_units
 from denoise.io.formats.planes import HISTORY
 from denoise.io.image import Image
 
@@ -42,6 +43,7 @@ def check(image: Image, dtype: np.dtype) -> None:
 
 def write(file: BinaryIO, image: Image) -> None:
     check(image, image.pixels.dtype)
+    image = in_stored_units(image)
     dataset = _copy(image.metadata.native["dataset"])
     syntax = dataset.file_meta.TransferSyntaxUID
     if syntax in LOSSY:

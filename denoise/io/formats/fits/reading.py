@@ -17,11 +17,12 @@ from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit, check_parts
 
 STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+ROLE_KEYWORDS = ("EXTTYPE", "HDUCLAS2")  # of the Rubin Observatory's pipelines, and of ESO's
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 # Names that pipelines give to pictures, and to the errors, weights and flags beside them.
 SCIENCE = re.compile(r"(SCI|IM|FLUX|DATA|CCD|CHIP|AMP|DET).*|RED|GREEN|BLUE|[RGB]|[A-Z]\d+")
 AUXILIARY = re.compile(
-    r"ERR|VAR|UNC|SIGMA|RMS|^NOISE|STAT|WHT|WEIGHT|DQ|QUAL|MASK|FLAG|BPM|CTX|SEG(?!MENT\d)"
+    r"ERR|VAR|UNC|SIGMA|RMS|^NOISE|STAT|WHT|WEIGHT|DQ|QUAL|MASK|FLA?G|BPM|CTX|SEG(?!MENT\d)"
 )
 
 
@@ -44,6 +45,12 @@ class Unit(NamedTuple):
     @property
     def name(self) -> str:
         return str(self.header.get("EXTNAME", "")).strip().upper().replace("COMPRESSED_IMAGE", "")
+
+    @property
+    def role(self) -> str:
+        """What the header says that the unit holds, apart from its name."""
+        declared = (str(self.header.get(key, "")).strip().upper() for key in ROLE_KEYWORDS)
+        return next(filter(None, declared), "")
 
     @property
     def is_compressed(self) -> bool:
@@ -85,7 +92,9 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         replace(image, metadata=Metadata("FITS", native={"storage": storage}, native_names=names))
         for image, storage in opened
     )
-    spared = {u.name or "unnamed": None for u in units if u.is_image and u.start not in starts}
+    spared = {
+        u.name or u.role or "unnamed": None for u in units if u.is_image and u.start not in starts
+    }
     notes = (f"not denoised, as no science images: {', '.join(spared)}",) if spared else ()
     return replace(first, others=tuple(others), notes=notes)
 
@@ -105,12 +114,16 @@ def _science(images: list[Unit]) -> list[Unit]:
     """The first picture, and those that are named as pictures or like it."""
     if not images:
         raise DenoiseError("holds tables or spectra, but no image.")
-    first, *others = [u for u in images if not AUXILIARY.search(u.name)] or images[:1]
+    pictures = [u for u in images if not any(map(AUXILIARY.search, (u.name, u.role)))]
+    first, *others = pictures or images[:1]
 
     def kind(unit: Unit) -> tuple[str, int]:
         return re.sub(r"\d", "", unit.name), unit.header.get("Z" * unit.is_compressed + "BITPIX")
 
-    return [first, *(u for u in others if SCIENCE.fullmatch(u.name) or kind(u) == kind(first))]
+    def is_science(unit: Unit) -> bool:
+        return any(map(SCIENCE.fullmatch, (unit.name, unit.role))) or kind(unit) == kind(first)
+
+    return [first, *filter(is_science, others)]
 
 
 def _open(unit: Unit, reader: Reader) -> tuple[Image, Storage]:

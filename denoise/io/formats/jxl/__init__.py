@@ -5,9 +5,11 @@ from contextlib import suppress
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 from PIL.ExifTags import Base
 from PIL.Image import Exif
 
+from denoise.errors import DenoiseError
 from denoise.io.exif import PREFIX
 from denoise.io.formats.boxes import box, boxes
 from denoise.io.formats.jxl import libjxl
@@ -18,15 +20,22 @@ DISTANCE = 0.3  # 1 is the least error that can be seen; this is cjxl's quality 
 BARE = b"\xff\x0a"  # starts a file without boxes
 MAX_BOX_BYTES = 1 << 24
 EXPONENT_BITS = {"float16": 5, "float32": 8}
+WITHOUT_LIBJXL = (
+    "libjxl is not installed, so the colour profile and a depth other than 8 or 16 bits "
+    "are not kept"
+)
 LOST = {b"jhgm": "the HDR gain map", b"jumb": "the JUMBF metadata"}
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
     content = file.read()
-    pixels, info, icc, encoding = libjxl.decode(content, admit)
     found = {} if content.startswith(BARE) else dict(_unpacked_boxes(content))
     exif = found.get(b"Exif", b"")
     exif = exif[4 + int.from_bytes(exif[:4]) :]  # after a count of bytes to skip
+    if not libjxl.is_available():
+        metadata = Metadata("JPEG XL", None, _with_orientation(exif, 1), found.get(b"xml "))
+        return _read_without_libjxl(content, metadata, admit)
+    pixels, info, icc, encoding = libjxl.decode(content, admit)
     # A JPEG that was only repacked has its original profile too, but is not worth more bytes.
     lossless = bool(info.original_profile) and b"jbrd" not in found
     native = {"info": bytes(info), "encoding": encoding, "exif": exif, "lossless": lossless}
@@ -47,7 +56,38 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     )
 
 
+def _read_without_libjxl(content: bytes, metadata: Metadata, admit: Admit) -> Image:
+    """imagecodecs turns the picture upright, and tells no size before it decodes."""
+    pixels = imagecodecs.jpegxl_decode(content)
+    if pixels.ndim > 3 or (pixels.ndim == 3 and pixels.shape[2] > 4):
+        raise DenoiseError(libjxl.ONLY_STILLS)
+    admit(pixels.shape[0] * pixels.shape[1])
+    return from_page(pixels, notes=(WITHOUT_LIBJXL,), metadata=metadata)
+
+
+def check(image: Image, dtype: np.dtype) -> None:
+    if not libjxl.is_available() and image.metadata.icc:
+        raise DenoiseError("JPEG XL keeps a colour profile only with libjxl. Write .png or .tif.")
+
+
 def write(file: BinaryIO, image: Image) -> None:
+    metadata = image.metadata
+    file.write(_encode(image) if libjxl.is_available() else _encode_without_libjxl(image))
+    if metadata.exif and (exif := metadata.native.get("exif", metadata.exif)):
+        file.write(box(b"Exif", bytes(4), exif))
+    if metadata.xmp:
+        file.write(box(b"xml ", metadata.xmp))
+
+
+def _encode_without_libjxl(image: Image) -> bytes:
+    page = np.ascontiguousarray(next(image.pages()))
+    bits = image.limits and image.limits[1].bit_length()
+    return bytes(
+        imagecodecs.jpegxl_encode(page, lossless=True, bitspersample=bits, usecontainer=True)
+    )
+
+
+def _encode(image: Image) -> bytes:
     metadata, native, dtype = image.metadata, image.metadata.native, image.pixels.dtype
     info = libjxl.Info.from_buffer_copy(native.get("info") or bytes(libjxl.new_info()))
     info.height, info.width, samples = image.page_shape
@@ -61,11 +101,7 @@ def write(file: BinaryIO, image: Image) -> None:
     lossless = native.get("lossless", True) or bool(metadata.icc and not native.get("encoding"))
     info.original_profile |= lossless
     picture = libjxl.Picture(next(image.pages()), info, metadata.icc, native.get("encoding"))
-    file.write(libjxl.encode(picture, 0 if lossless else DISTANCE))
-    if metadata.exif and (exif := native.get("exif", metadata.exif)):
-        file.write(box(b"Exif", bytes(4), exif))
-    if metadata.xmp:
-        file.write(box(b"xml ", metadata.xmp))
+    return libjxl.encode(picture, 0 if lossless else DISTANCE)
 
 
 def _unpacked_boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:

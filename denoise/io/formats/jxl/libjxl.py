@@ -26,6 +26,7 @@ DEPTH_AS_STORED = 1  # so that 10 bits run to 1023
 TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
 EFFORT_SETTING, EFFORT = 0, 3  # of 10; the usual 7 takes longer than the denoising
 ENCODING_BYTES, STEP_BYTES = 104, 1 << 20  # the size of JxlColorEncoding; of a piece of output
+ONLY_STILLS = "JPEG XL is supported as a still in grey or RGB, with any alpha."
 
 
 class Info(ctypes.Structure):
@@ -71,7 +72,7 @@ def decode(content: bytes, admit: Admit) -> Picture:
         call("GetBasicInfo", byref(info := Info()))
         admit(info.width * info.height)
         if info.animation or info.extras > (info.alpha_bits > 0):
-            raise DenoiseError("JPEG XL is supported as a still in grey or RGB, with any alpha.")
+            raise DenoiseError(ONLY_STILLS)
         reach(COLOUR)
         encoding = ctypes.create_string_buffer(ENCODING_BYTES)
         has_codes = call("GetColorAsEncodedProfile", ORIGINAL, encoding, check=False) == SUCCESS
@@ -183,8 +184,13 @@ def _coder(kind: str) -> Iterator[Any]:
         call("Destroy", check=False)
 
 
+def is_available() -> bool:
+    """Not where imagecodecs has it linked in statically, as on Windows, and the system has none."""
+    return _library() is not None
+
+
 @cache
-def _library() -> ctypes.CDLL:
+def _library() -> Any:
     """A module's handle also finds the functions of the libraries that it is linked to."""
     module = find_spec("imagecodecs._jpegxl")
     for path in filter(None, (module.origin if module else None, ctypes.util.find_library("jxl"))):
@@ -193,4 +199,4 @@ def _library() -> ctypes.CDLL:
             for name in ("DecoderCreate", "EncoderCreate", "EncoderFrameSettingsCreate"):
                 getattr(library, f"Jxl{name}").restype = c_void_p
             return library
-    raise DenoiseError("JPEG XL needs libjxl 0.9 or later. Install it, or use PNG or TIFF.")
+    return None

@@ -1,15 +1,20 @@
 """Zarr arrays and OME-Zarr groups, as Dask arrays. They are folders, so these take a path."""
 
+import re
+import shutil
 from pathlib import Path
 
 import zarr
 
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_folder
+from denoise.io.formats import by_marker
 from denoise.io.formats.zarr import arrays, ome
 from denoise.io.image import Image
 from denoise.io.limits import Admit
-from denoise.io.sources import is_image_folder
+
+DOCUMENTS = (*arrays.DOCUMENTS, ".zgroup", ".zmetadata")
+CHUNK = re.compile(r"(c|\d+)(\.\d+)*")  # or a folder of chunks
 
 
 def read(path: Path, admit: Admit) -> Image:
@@ -22,10 +27,28 @@ def read(path: Path, admit: Admit) -> Image:
 def write(path: Path, image: Image, overwrite: bool) -> None:
     group = image.metadata.native.get("group")
     kind = _kind(group) if group else "a Zarr array"
-    if path.exists() and (not is_image_folder(path) or _kind(path) != kind):
+    if path.exists() and (not by_marker(path) or _kind(path) != kind):
         raise DenoiseError(f"{path}: exists and is not {kind}. Choose another name.")
     with atomic_folder(path, overwrite) as folder:
         (ome.write if group else arrays.write)(folder.absolute(), image)
+        if path.exists():
+            _carry_over(path, folder)
+
+
+def _carry_over(old: Path, new: Path) -> None:
+    """Copy what else lies in a Zarr that is about to be replaced, such as a user's notes."""
+    is_array = ome.is_array(old)
+    for child in old.iterdir():
+        if child.name in DOCUMENTS or (is_array and CHUNK.fullmatch(child.name)):
+            continue
+        copy = new / child.name
+        if child.is_dir() and not child.is_symlink():
+            if copy.is_dir():
+                _carry_over(child, copy)
+            else:
+                shutil.copytree(child, copy, symlinks=True)
+        elif not copy.exists():
+            shutil.copy2(child, copy, follow_symlinks=False)
 
 
 def _kind(path: Path) -> str:

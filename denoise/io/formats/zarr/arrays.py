@@ -1,7 +1,12 @@
 """One Zarr array, which comes back stored just as it was."""
 
+import base64
 import math
+import re
+import struct
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +16,7 @@ import zarr
 
 from denoise.errors import DenoiseError
 from denoise.io.axes import axes_from_names, from_stored, stored_pixels
+from denoise.io.faults import blaming
 from denoise.io.image import Image, Metadata, guess_axes
 from denoise.io.limits import Admit, count_pixels
 
@@ -88,8 +94,46 @@ def read(path: Path, admit: Admit, lent_names: list[str]) -> Image:
         native_names=("attributes",) if attributes else (),
     )
     # By its absolute path, since the workers of a cluster have folders of their own.
-    pixels = da.from_zarr(str(path.absolute()), chunks=task).astype(storage.dtype)
-    return from_stored(pixels, axes, notes=notes, metadata=metadata)
+    array = _Chunks(zarr.open_array(str(path.absolute()), mode="r"))
+    pixels = da.from_array(array, task, name=False, meta=np.empty(0, array.dtype))
+    nodata = None if lent_names else _nodata(storage)  # in OME-Zarr, 0 fills and is black
+    return from_stored(
+        pixels.astype(storage.dtype), axes, notes=notes, metadata=metadata, nodata=nodata
+    )
+
+
+class _Chunks:
+    """An array for Dask to read, which names the chunk that is damaged."""
+
+    def __init__(self, array: Any) -> None:
+        self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, region: Any) -> Any:
+        try:
+            return self.array[region]
+        except Exception:
+            steps = self.array.shards or self.array.chunks
+            for place in _chunks_in(region, self.shape, steps):
+                with blaming(f"chunk {self.array.metadata.encode_chunk_key(place)}"):
+                    self.array.blocks[place]
+            raise
+
+
+def _chunks_in(region: Any, shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Any]:
+    """The places on the grid of chunks that a tuple of slices and indices touches."""
+    spans = zip_longest(shape, steps, region, fillvalue=slice(None))
+    return product(*(np.unique(np.arange(n)[part] // step).tolist() for n, step, part in spans))
+
+
+def _nodata(storage: Storage) -> float | None:
+    """The value of missing pixels, as xarray stores it. Zarr's own fill is only a default."""
+    options, attributes = storage.options, storage.options["attributes"]
+    value = attributes.get("_FillValue", attributes.get("missing_value"))
+    if value is None and options["zarr_format"] == 2 and "_ARRAY_DIMENSIONS" in attributes:
+        value = np.asarray(options["fill_value"]).item()
+    if isinstance(value, str) and re.fullmatch(r"[\w+/]{11}=", value):  # a float, in Zarr 3
+        (value,) = struct.unpack("<d", base64.b64decode(value))
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 def write(folder: Path, image: Image) -> Any:

@@ -12,11 +12,12 @@ from typing import Any
 import zarr
 
 from denoise.errors import DenoiseError
+from denoise.io.formats.tiff.ome import for_copy
 from denoise.io.formats.zarr import arrays
 from denoise.io.formats.zarr.levels import shrink
 from denoise.io.image import Image, Scene
 from denoise.io.limits import Admit
-from denoise.io.sources import natural_key
+from denoise.io.ordering import natural_key
 
 # To micrometres and seconds.
 UNITS = {"angstrom": 1e-4, "nanometer": 1e-3, "micrometer": 1, "millimeter": 1e3, "meter": 1e6}
@@ -48,6 +49,7 @@ def write(folder: Path, image: Image) -> None:
             shrink([a for a in made if _covers(a.shape, array.shape)][-1], array)
             made.append(array)
     if any(part.pixels.dtype != part.metadata.native["storage"].dtype for part in parts):
+        _retype_xml(folder / "OME" / "METADATA.ome.xml", parts)
         _refresh_summaries(folder)
 
 
@@ -150,6 +152,13 @@ def _copy(source: Path, target: Path, excepted: set[Path]) -> None:
             _copy(child, target / child.name, excepted)
         else:
             shutil.copyfile(child, target / child.name)
+
+
+def _retype_xml(path: Path, parts: tuple[Image, ...]) -> None:
+    """bioformats2raw repeats each image's dtype in a file of OME-XML."""
+    if path.is_file():
+        dtypes = {part.metadata.native["storage"].dtype: part.pixels.dtype for part in parts}
+        path.write_bytes(for_copy(path.read_bytes(), dtypes))
 
 
 def _refresh_summaries(folder: Path) -> None:
