@@ -1,0 +1,176 @@
+"""Measure the noise along the axis, and change units so that it is white with σ = 1.
+
+σ = curve(brightness) × gain(plane) × map(row, column), with a spectrum along rows and one along
+columns. Each factor is used only as far as it differs from a constant by more than chance.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import dct
+from scipy.ndimage import gaussian_filter
+
+from denoise.series.curve import Curve, fit_curve
+from denoise.series.patches import binned
+from denoise.series.regression import RUN, noise_of
+
+Array = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+MAP_SAMPLES = 3000  # Behind each value of the map, which is then within about 1.3%.
+FAINTEST = 0.1  # Of the typical σ. No pixel is taken for quieter.
+CHANCE = 2.0  # A factor counts where its variance is so many times what chance would give.
+SEGMENT = 8  # Pixels, and so frequencies, of a spectrum.
+WHITE = 1.2  # A spectrum whose halves differ by less is level. Neighbours then correlate by 0.07.
+STEEPEST = 16  # The greatest ratio of powers that whitening evens out.
+
+
+@dataclass(frozen=True)
+class AxisNoise:
+    """The noise of (N, Z, H, W) planes."""
+
+    gains: Array  # (N, 1, 1, 1)
+    map: Array  # (Z, H, W)
+    curve: Curve | None = None
+    spectra: tuple[Array, Array] | None = None  # The power down a column, and along a row.
+    rank: float = 0.0  # Of the picture's finest details, as a share of the planes.
+
+    @classmethod
+    def white(cls, shape: tuple[int, ...], sigma: float = 1.0) -> "AxisNoise":
+        return cls(np.full((shape[0], 1, 1, 1), sigma, np.float32), np.ones(shape[1:], np.float32))
+
+    def forward(self, planes: Array) -> Array:
+        """Return the planes with unit white noise."""
+        even = (self.curve.forward(planes) if self.curve else planes) / self.gains
+        even /= self.map
+        return self._filtered(even, -0.5)
+
+    def inverse(self, even: Array) -> Array:
+        planes = self._filtered(even, 0.5) * self.gains
+        planes *= self.map
+        return self.curve.inverse(planes) if self.curve else planes
+
+    def deviation(self, planes: Array) -> Array:
+        """Return σ at each value of these planes."""
+        power = np.prod([spectrum.mean() for spectrum in self.spectra or ()], dtype=np.float32)
+        slopes = self.curve.deviation(planes) if self.curve else 1
+        return self.gains * self.map * power**0.5 * slopes
+
+    def _filtered(self, planes: Array, exponent: float) -> Array:
+        if self.spectra is None:
+            return planes
+        down, across = (
+            _filter(spectrum**exponent, length)
+            for spectrum, length in zip(self.spectra, planes.shape[2:], strict=True)
+        )
+        return down @ planes @ across
+
+
+def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
+    """Measure it on planes whose `missing` values have stand-ins."""
+    known = None if missing is None else binned(missing.astype(np.float32)) == 0
+    finest, rank = noise_of(_diagonal(planes))
+    curve = fit_curve(binned(planes) / 2, finest**2, known)
+    if curve:
+        planes = curve.forward(planes)
+        finest, rank = noise_of(_diagonal(planes))
+    gains = _gains(finest**2, known)
+    noise_map = _map(finest**2 / gains**2, known, planes.shape[2:])
+    noise = AxisNoise(gains, noise_map, rank=rank)
+
+    middle = slice(max(len(planes) - RUN, 0) // 2, (len(planes) + RUN) // 2)
+    even = planes[middle] / (gains[middle] * noise_map)
+    spectra = _spectrum(even.swapaxes(2, 3)), _spectrum(even)
+    if any(np.ptp(spectrum) for spectrum in spectra):
+        # Frames that were shifted by fractions of a pixel differ most in their finest noise, so
+        # the gains are measured an octave lower.
+        noise = replace(noise, gains=np.ones_like(gains), spectra=spectra)
+        small = binned(noise.forward(planes))
+        coarser, _ = noise_of(np.concatenate(_details(small), axis=1))
+        if known is not None:
+            known = np.tile(binned((~known).astype(np.float32)) == 0, (1, 3, 1, 1))
+        noise = replace(noise, gains=_gains(coarser**2, known))
+    return replace(noise, curve=curve)
+
+
+def _diagonal(planes: Array) -> Array:
+    """Return the finest diagonal Haar details, which hold the least of a picture."""
+    return _pairs(_pairs(planes, -2, np.subtract), -1, np.subtract) * 0.5
+
+
+def _details(planes: Array) -> list[Array]:
+    """Return all three of the finest Haar details."""
+    ways = (np.add, np.subtract), (np.subtract, np.add), (np.subtract, np.subtract)
+    return [_pairs(_pairs(planes, -2, down), -1, across) * 0.5 for down, across in ways]
+
+
+def _pairs(array: Array, axis: int, combine: np.ufunc) -> Array:
+    lines = array.swapaxes(axis, -1)
+    end = lines.shape[-1] // 2 * 2
+    return combine(lines[..., 0:end:2], lines[..., 1:end:2]).swapaxes(axis, -1)
+
+
+def _gains(energy: Array, known: Mask | None) -> Array:
+    """Return each plane's σ. One with too few known values gets that of the others."""
+    sums, counts = _totals(energy, known, (1, 2, 3))
+    usable = (sums > 0) & (counts > 0)
+    if not usable.any():
+        return np.ones((len(energy), 1, 1, 1), np.float32)
+    logs = np.log(np.where(usable, sums, 1) / np.maximum(counts, 1)) / 2
+    typical = np.median(logs[usable])
+    offsets = np.where(usable, logs - typical, 0)
+    chance = 0.5 / np.maximum(counts, 1)
+    # A lone plane that differs plainly is believed, even among many that do not.
+    kept = np.maximum(_evidence(offsets, chance), offsets**2 > 25 * chance)
+    return np.exp(typical + kept * offsets).astype(np.float32).reshape(-1, 1, 1, 1)
+
+
+def _map(energy: Array, known: Mask | None, shape: tuple[int, ...]) -> Array:
+    """Return σ at each pixel, smoothed the more widely the fewer the planes are."""
+    sums, counts = _totals(energy, known, 0)
+    width = (MAP_SAMPLES / (4 * np.pi * len(energy))) ** 0.5
+    sums, counts = (gaussian_filter(each, (0, width, width)) for each in (sums, counts))
+    logs = np.log(np.maximum((sums + 0.1) / (counts + 0.1), FAINTEST**2)) / 2
+    chance = 0.5 / MAP_SAMPLES
+    kept = np.maximum(_evidence(logs, chance), np.clip(logs**2 / (25 * chance) - 1, 0, 1))
+    cells = np.exp(kept * logs).astype(np.float32).repeat(2, axis=1).repeat(2, axis=2)
+    cells = np.pad(cells, [(0, 0), (0, shape[0] % 2), (0, shape[1] % 2)], "edge")
+    return gaussian_filter(cells, (0, 1, 1))
+
+
+def _totals(energy: Array, known: Mask | None, axis: Any) -> tuple[NDArray, NDArray]:
+    """Return the sum and the number of the known values along these axes."""
+    sums = energy.sum(axis, np.float64) if known is None else (energy * known).sum(axis, np.float64)
+    counts = np.full(sums.shape, energy.size / sums.size) if known is None else known.sum(axis)
+    return sums, counts.astype(np.float64)
+
+
+def _evidence(offsets: NDArray, chance: NDArray | float) -> float:
+    """Return how far to believe offsets that would have the variance `chance` if all were alike."""
+    return 1 - CHANCE / max(float(np.mean(offsets**2 / chance)), CHANCE)
+
+
+def _spectrum(planes: Array) -> Array:
+    """Return the noise's power along rows, from low frequencies to high; ones if it is level.
+
+    Differences between rows hold little of a picture, even at low frequencies along them.
+    """
+    rows = _pairs(planes, -2, np.subtract)
+    segments = rows[..., : rows.shape[-1] // SEGMENT * SEGMENT].reshape(len(rows), -1, SEGMENT)
+    power = np.square(noise_of(dct(segments, norm="ortho"))[0]).mean(axis=0)
+    totals = power.sum(axis=1)
+    # Moving texture is in some places only, whereas noise is everywhere.
+    spectrum = np.median(power[totals > FAINTEST**2 * totals.mean()], axis=0)
+    low, high = spectrum.reshape(2, -1).mean(axis=1)
+    if not (low > WHITE * high or high > WHITE * low):
+        return np.ones(SEGMENT, np.float32)
+    return np.maximum(spectrum / spectrum.max(), 1 / STEEPEST)
+
+
+def _filter(response: Array, length: int) -> Array:
+    """Return the symmetric matrix that filters a line of this length."""
+    cosines = dct(np.eye(length), axis=0, norm="ortho")
+    gains = np.interp(np.arange(length) / length, np.arange(SEGMENT) / SEGMENT, response)
+    return (cosines.T * gains @ cosines).astype(np.float32)

@@ -1,0 +1,58 @@
+"""Noise is what is left of a plane when it is regressed on its neighbours along the axis."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float32]
+
+RUN = 32  # Planes that are regressed on each other.
+ROUNDS = 8  # Of factor analysis.
+SAFETY = 1.2  # On the greatest eigenvalue of noise, which is rarely even over the frame.
+CLIP = 3  # Times the 99th percentile. What lies further out is an event, and no noise.
+
+
+def runs(n_planes: int) -> list[slice]:
+    """Cut the axis into runs of about equal length."""
+    count = math.ceil(n_planes / RUN)
+    return [slice(*ends) for ends in pairwise(n_planes * k // count for k in range(count + 1))]
+
+
+def noise_of(details: Array) -> tuple[Array, float]:
+    """Return values that have the variance of each plane's noise, and nearly none of its picture.
+
+    Also return the rank of the picture, as a share of the planes. Near a half it cannot be told
+    from the noise.
+    """
+    noise, rank = np.empty_like(details), 0
+    for run in runs(len(details)):
+        samples = details[run].reshape(run.stop - run.start, -1).astype(np.float64)
+        n_planes, n_samples = samples.shape
+        freedom = max(n_samples - n_planes + 1, 1)
+        covariance = samples @ samples.T / freedom
+        covariance += np.diag(1e-9 * np.diag(covariance) + 1e-30)
+        precision = np.linalg.inv(covariance)
+        variances, factors = _own_variances(covariance, np.diag(precision), n_samples)
+        weights = precision * np.sqrt(variances / np.diag(precision) * n_samples / freedom)[:, None]
+        left = weights @ samples
+        limit = CLIP * np.quantile(abs(left[:, :: n_samples // 1024 | 1]), 0.99, axis=1)[:, None]
+        noise[run] = np.clip(left, -limit, limit).reshape(noise[run].shape)
+        rank += factors
+    return noise, rank / len(details)
+
+
+def _own_variances(covariance: NDArray, precisions: NDArray, n_samples: int) -> tuple[NDArray, int]:
+    """Return the variance of each plane's noise by factor analysis, and the number of factors.
+
+    A residual holds some of the predictors' noise too: 1 / (1 - leverage) times its own in all.
+    """
+    edge = SAFETY * (1 + (len(covariance) / n_samples) ** 0.5) ** 2
+    variances = 1 / precisions
+    for _ in range(ROUNDS):
+        powers, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variances, variances)))
+        strong = powers > edge
+        leverages = vectors[:, strong] ** 2 @ (1 - 1 / powers[strong])
+        variances = np.maximum(1 - leverages, 0.25) / precisions
+    return variances, int(strong.sum())
