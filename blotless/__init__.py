@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from blotless.updates.exact import exact_update
     from blotless.updates.methods import update
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 # DictionaryLearner is public too, but listed here it would make `import *` need scikit-learn.
 __all__ = [
     "Result",

@@ -50,8 +50,8 @@ def as_latex(comparison: Comparison, command: str, name: str) -> str:
 def _caption(comparison: Comparison) -> str:
     protocol = comparison.protocol
     noise = KINDS[protocol.noise] if protocol.reference is None else "real"
-    spread = f"; mean ± s.d. of {protocol.trials} trials" if protocol.trials > 1 else ""
-    return f"{count_of(comparison.tested)}, {noise} noise{spread}."
+    spread = f": mean ± s.d. of {protocol.trials} trials" if protocol.trials > 1 else ""
+    return f"Denoising {count_of(comparison.tested)} with {noise} noise{spread}."
 
 
 def _panel(comparison: Comparison, score: str, time: str, seconds: Sequence[str]) -> list[str]:

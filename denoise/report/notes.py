@@ -34,7 +34,7 @@ def count_of(labels: Sequence[Label]) -> str:
 def _tested(protocol: Protocol, tested: Sequence[Label]) -> str:
     words = f"Tested on {_listing(tested)}."
     if outside := protocol.names("dictionary", "denoiser"):
-        words += f" Made elsewhere, {_joined(outside)} may have seen them."
+        words += f" Nothing checks whether {_joined(outside)} may have seen them before."
     return words
 
 
@@ -114,7 +114,7 @@ def _scores(protocol: Protocol) -> str:
             "dictionaries and one for other methods."
         )
     if own := protocol.names("denoiser"):
-        words += f" Only BLAS is held to one for {_joined(own)}."
+        words += f" For {_joined(own)}, BLAS is held to one thread, but other libraries are not."
     if trials == 1:
         return f"{words} One trial, seed {seed}."
     return (
