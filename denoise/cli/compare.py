@@ -60,15 +60,7 @@ def compare(
         list[Path] | None,
         typer.Option("--output", "-o", metavar="FILE", help=".csv, .json, .md, .tex or .html."),
     ] = None,
-    threads: Annotated[
-        int,
-        typer.Option(
-            min=1,
-            metavar="N",
-            callback=options.limit_threads,
-            help="For the dictionaries. With one, the seconds of all rows can be compared.",
-        ),
-    ] = 1,
+    threads: options.TimedThreads = 1,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Score denoisers by PSNR, SSIM and time, on the same noise.

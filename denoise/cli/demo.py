@@ -28,7 +28,7 @@ def demo(
             "--output", "-o", metavar="DIR", help="Where to write.  [default: denoise-demo]"
         ),
     ] = None,
-    threads: options.Threads = None,
+    threads: options.TimedThreads = 1,
     overwrite: options.Overwrite = False,
 ) -> None:
     """See what learning gains, on pages in an invented script.
@@ -66,7 +66,7 @@ def demo(
             sigmas=[SIGMA],
             recipe=Recipe(n_patches=4000, n_iter=8),
             steps=STEPS,
-            threads=threads or 1,
+            threads=threads,
         )
         comparison = run_and_print(protocol)
 

@@ -124,7 +124,8 @@ def _about_dictionary(dictionary: "Dictionary") -> Facts:
     yield "atoms", caption(dictionary)
     yield "engine", "tuned" if dictionary.is_tuned else "omp (not tuned; see `denoise tune`)"
     for name, value in dictionary.recipe.items():
-        yield name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        if name != "tuning":  # The log of every training run is of no use to a reader.
+            yield name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def _print_facts(title: str, facts: Facts) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 
-def limit_threads(context: typer.Context, count: int | None) -> int | None:
+def _limit_threads(context: typer.Context, count: int | None) -> int | None:
     """Apply --threads until the command ends, so that no command need pass it on."""
     from denoise.running import threads
 
@@ -43,8 +43,18 @@ Threads = Annotated[
         "--threads",
         min=1,
         metavar="N",
-        callback=limit_threads,
+        callback=_limit_threads,
         help="Use at most N threads.  [default: one per core]",
+    ),
+]
+TimedThreads = Annotated[
+    int,
+    typer.Option(
+        "--threads",
+        min=1,
+        metavar="N",
+        callback=_limit_threads,
+        help="Threads for the dictionaries. With one, the seconds of all rows can be compared.",
     ),
 ]
 
