@@ -26,6 +26,9 @@ def convert(image: Image, target: Format, dtype: DTypeLike | None = None) -> Ima
 
     `dtype` is the type that the user asks for, if any. The pixels are not cast here.
     """
+    source = FORMATS.get(str(image.metadata.format))
+    if source and source.develops and source is not target:
+        return _to_be_developed(convert(image, source, dtype), target)
     asked = dtype is not None
     dtype = np.dtype(image.pixels.dtype if dtype is None else dtype)
     stays = image.metadata.format == target.name
@@ -43,6 +46,13 @@ def convert(image: Image, target: Format, dtype: DTypeLike | None = None) -> Ima
     if not stays and hasattr(target.codec, "check"):
         target.codec.check(image, dtype)
     return image
+
+
+def _to_be_developed(image: Image, target: Format) -> Image:
+    """Camera RAW stays as it is until it is saved. Refuse now a format that will not hold it."""
+    convert(Image(np.zeros((1, 1, 3), np.uint8), "YXS"), target)
+    note = "developed plainly, in sRGB; a .dng keeps it for an editor"
+    return replace(image, notes=(*image.notes, note))
 
 
 def _moved(image: Image, target: Format) -> Image:

@@ -11,7 +11,7 @@ from PIL import TiffTags
 from PIL.ExifTags import Base
 from PIL.Image import Exif
 
-from denoise.io.image import Image, Quantisation
+from denoise.io.image import Image, Metadata, Quantisation
 
 PREFIX = b"Exif\0\0"  # before the block in a JPEG, and wherever Pillow handles one
 # For each orientation, how to show the stored pixels: swap the axes? then the step along Y and X.
@@ -29,7 +29,7 @@ TURNS = {
 def upright(image: Image) -> Image:
     """Turn the pixels as a viewer would, and take the orientation out of the metadata."""
     metadata = image.metadata
-    if not metadata.exif or (orientation := _orientation(metadata.exif)) not in TURNS:
+    if (orientation := orientation_of(metadata.exif)) not in TURNS:
         return image
     swap, down, across = TURNS[orientation]
 
@@ -39,17 +39,23 @@ def upright(image: Image) -> Image:
 
     image = image.loaded()
     mask = None if image.mask is None else turned(image.mask, image.mask.ndim - 2)
-    metadata = replace(
-        metadata,
-        exif=_unturned(metadata.exif, orientation),
-        xmp=metadata.xmp and re.sub(rb"(tiff:Orientation(?:=.|>))\d", rb"\g<1>1", metadata.xmp),
-        dpi=metadata.dpi[::-1] if swap and metadata.dpi else metadata.dpi,
-    )
+    dpi = metadata.dpi[::-1] if swap and metadata.dpi else metadata.dpi
+    metadata = replace(unturned(metadata), dpi=dpi)
     pixels = turned(image.pixels, len(image.stack_shape))
     image = replace(image, pixels=pixels, mask=mask, metadata=metadata)
     if image.quantisation:
         image = replace(image, quantisation=_turned_blocks(image, image.quantisation, orientation))
     return image
+
+
+def unturned(metadata: Metadata) -> Metadata:
+    """The metadata of pixels that are upright already."""
+    exif, xmp = metadata.exif, metadata.xmp
+    return replace(
+        metadata,
+        exif=exif and _unturned(exif, orientation_of(exif)),
+        xmp=xmp and re.sub(rb"(tiff:Orientation(?:=.|>))\d", rb"\g<1>1", xmp),
+    )
 
 
 def _turned_blocks(turned: Image, stored: Quantisation, orientation: int) -> Quantisation:
@@ -73,11 +79,12 @@ def _unturned(block: bytes, orientation: int) -> bytes:
     return block
 
 
-def _orientation(block: bytes) -> int:
+def orientation_of(block: bytes | None) -> int:
+    """From 1, for upright, to 8."""
     exif = Exif()
     try:
-        exif.load(block)
+        exif.load(block or b"")
     except (SyntaxError, struct.error):  # a block that is not EXIF; viewers ignore it too
         return 1
     orientation = exif.get(Base.Orientation)
-    return orientation if isinstance(orientation, int) else 1
+    return orientation if isinstance(orientation, int) and orientation in TURNS else 1

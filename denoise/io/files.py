@@ -78,6 +78,8 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
     `source` is closed before the file takes its name, as Windows will not replace an open file.
     """
     target = formats.FORMATS[str(image.metadata.format)]
+    if target.develops and (asked := formats.by_suffix(path)) is not target:
+        image, target = convert(target.codec.developed(image, asked), asked), asked
     if target.markers:
         target.codec.write(path, image, overwrite)
         return

@@ -39,7 +39,10 @@ class Format:
     chunked
         Whether pixels are read and written as lazy chunks, so that a plane may exceed memory.
     comes_back_as
-        For a format that is only read, the suffix under which its images are written.
+        The suffix under which its images are written, where files with its others are only read.
+    develops
+        Whether its images are denoised as they are, and only then made into a picture that other
+        formats can hold. Its module has `developed(image, target)`.
     extra
         The extra that installs its library.
     gzip
@@ -58,6 +61,7 @@ class Format:
     markers: tuple[str, ...] = ()
     chunked: bool = False
     comes_back_as: str = ""
+    develops: bool = False
     extra: str = ""
     gzip: bool = False
 
@@ -90,6 +94,12 @@ FORMATS = {entry.name: entry for entry in (
     # First, since its first 128 bytes are free to look like a TIFF's.
     Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), rb".{128}DICM", bands=_OPAQUE, stacks=True,
            extra="formats"),
+    # Before TIFF, which a CR2 is too. Most others are TIFFs with no signature of their own.
+    Format("RAW", "raw", (".dng", ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".erf", ".fff",
+                          ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef",
+                          ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw", ".x3f"),
+           rb"II\*\0.{4}CR|.{4}ftypcrx |II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\0|\0MRM|FOVb",
+           comes_back_as=".dng", develops=True, extra="raw"),
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _WORDS, _USUAL, keeps=_ALL),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
            _BYTES, (*_OPAQUE, "CMYK"), max_side=65500, keeps=_ALL),
@@ -118,6 +128,8 @@ FORMATS = {entry.name: entry for entry in (
            extra="formats"),
     Format("AVIF", "avif", (".avif",), rb".{4}ftyp(.{4}){0,12}avi[fs]", _WORDS, _USUAL,
            max_side=16384, keeps=(*_EMBEDDED, "maximum")),
+    Format("HEIC", "heic", (".heic", ".heif", ".hif"), rb".{4}ftyp(.{4}){0,12}he(i[cxms]|v[cx])",
+           _WORDS, _USUAL, max_side=16384, keeps=(*_EMBEDDED, "maximum"), extra="heic"),
     Format("JPEG XL", "jxl", (".jxl",), rb"\xff\n|\0\0\0\x0cJXL ", (*_WORDS, "float16", "float32"),
            _USUAL, keeps=_EMBEDDED),
     Format("Other", "other", (".dds", ".j2k", ".jp2", ".jpx", ".pcx", ".psd", ".qoi", ".ras",
@@ -129,10 +141,7 @@ _UNSIGNED = (
     ("DICOM", ("", *FORMATS["DICOM"].suffixes), rb"[\2\x08]\0[\0\1\5\x08]\0(UL|OB|CS|.\0\0\0)"),
     ("ND2", (".nd2",), rb"\0\0\0\x0cjP"),
 )
-RAW_SUFFIXES = (".3fr", ".arw", ".cr2", ".cr3", ".dng", ".iiq", ".nef", ".nrw", ".orf", ".pef",
-                ".raf", ".rw2", ".srw")
 # fmt: on
-RAW_ADVICE = "camera RAW is not supported. Develop it to a 16-bit TIFF first."
 UNKNOWN = "not an image in a known format. Export it as PNG or TIFF."
 
 _BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
@@ -140,8 +149,7 @@ _BY_SUFFIX |= {f"{suffix}.gz": entry for suffix, entry in _BY_SUFFIX.items() if 
 # Files of other kinds have these too, so in a folder only the content can tell.
 # An input without a suffix gives an output that ends in .denoised.
 SHARED_SUFFIXES = {"", ".denoised", ".map", ".map.gz", ".rec", ".st", ".ali"}
-# Pictures that cannot be read are among these, so that none is passed over in silence.
-IMAGE_SUFFIXES = {*_BY_SUFFIX, *RAW_SUFFIXES, ".heic", ".heif"} - SHARED_SUFFIXES
+IMAGE_SUFFIXES = set(_BY_SUFFIX) - SHARED_SUFFIXES
 
 
 def suffix_of(name: str) -> str:
@@ -165,14 +173,14 @@ def by_marker(folder: Path) -> Format | None:
 
 def by_content(head: bytes, name: str) -> Format:
     """Like `recognise`, but say what else the file is."""
-    # Most RAW files are TIFFs whose first image is a thumbnail, so here the name counts.
-    if PurePath(name).suffix.lower() in RAW_SUFFIXES or head[8:12] == b"crx ":
-        raise DenoiseError(RAW_ADVICE)
-    if found := recognise(head):
-        return found
     if not head:
         raise DenoiseError("the file is empty. Copy or export it again.")
-    suffix = suffix_of(name)
+    found, suffix = recognise(head), suffix_of(name)
+    # Most RAW files are TIFFs whose first image is a thumbnail, so here the name counts.
+    if suffix in FORMATS["RAW"].suffixes and found in (None, FORMATS["TIFF"]):
+        return FORMATS["RAW"]
+    if found:
+        return found
     for format_name, suffixes, start in _UNSIGNED:
         if suffix.removesuffix(".gz") in suffixes and re.match(start, head, re.DOTALL):
             return FORMATS[format_name]
@@ -181,7 +189,7 @@ def by_content(head: bytes, name: str) -> Format:
             "NIfTI in two files is not supported. Join them: nib-convert a.hdr a.nii"
         )
     if head[4:8] == b"ftyp":
-        raise DenoiseError("HEIC and video are not supported. Export it as PNG or TIFF.")
+        raise DenoiseError("video is not supported. Export its frames as a TIFF stack.")
     if suffix not in SHARED_SUFFIXES and _BY_SUFFIX.get(suffix) in (None, FORMATS["Other"]):
         return FORMATS["Other"]
     raise DenoiseError(UNKNOWN)
@@ -189,8 +197,9 @@ def by_content(head: bytes, name: str) -> Format:
 
 def by_suffix(path: PurePath) -> Format:
     """The format that an output's name asks for."""
-    found = _BY_SUFFIX.get(suffix_of(path.name))
-    if found is None or found.comes_back_as:
-        known = ", ".join(f.suffixes[0] for f in FORMATS.values() if not f.comes_back_as)
+    found = _BY_SUFFIX.get(suffix := suffix_of(path.name))
+    if found is None or found.comes_back_as not in ("", suffix):
+        written = (f for f in FORMATS.values() if f.comes_back_as in ("", f.suffixes[0]))
+        known = ", ".join(f.suffixes[0] for f in written)
         raise DenoiseError(f"{path}: cannot write this type of file. End the name in {known}.")
     return found

@@ -28,7 +28,7 @@ def assert_one_line(result, *parts):
     [
         ("a.png", b"", "empty"),
         ("a.png", b"<html>Not found</html>", "not an image"),
-        ("a.jpg", b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIC"),
+        ("a.jpg", b"\0\0\0\x18ftypisom\0\0\0\0isommp41", "video"),
         ("a.NEF", encoded("TIFF"), "camera RAW"),
         *[
             (f"a.{name}", encoded(name)[: len(encoded(name)) * 3 // 4], "truncated")

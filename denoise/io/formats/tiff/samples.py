@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffPage
 
 from denoise.errors import DenoiseError
-from denoise.io.formats import RAW_ADVICE
 
 BANDS: dict[int, str] = {
     PHOTOMETRIC.MINISBLACK: "L",
@@ -90,7 +89,7 @@ def _mask(page: TiffPage, stored: np.dtype) -> Samples:
 
 def _bands(page: TiffPage) -> str:
     if page.is_dng or page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW):
-        raise DenoiseError(RAW_ADVICE)
+        raise DenoiseError("is camera RAW under the name of a TIFF. Give it its own suffix again.")
     decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (6, 7)
     colours = "RGB" if decoded_to_rgb else BANDS.get(page.photometric)
     if colours is None or len(colours) > page.samplesperpixel:
