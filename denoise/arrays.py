@@ -3,7 +3,7 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -14,12 +14,13 @@ from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 from denoise.io.axes import MOST_CHANNELS, axes_from_names, check_axes, from_stored, stored_pixels
 from denoise.io.image import Image
+from denoise.io.parts import PARTS, from_parts, to_parts
 from denoise.noise.model import NoiseModel
-from denoise.pipeline.analysis.group import survey
+from denoise.pipeline.analysis.given import settings_by_group
 from denoise.pipeline.analysis.image import analyse
+from denoise.pipeline.analysis.survey import survey
 from denoise.pipeline.planes import Planes
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.tiling import groups
 from denoise.running import memory
 
 LEAST_SIDE = 16  # An axis this long holds no colours.
@@ -28,11 +29,12 @@ LEAST_SIDE = 16  # An axis this long holds no colours.
 def apply(
     noisy: ArrayLike,
     dictionary: Dictionary | str | None = None,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     engine: str | None = None,
     channel_axis: int | None = None,
     threads: int | None = None,
     *,
+    noise: NoiseModel | Sequence[NoiseModel] | None = None,
     strength: float = 1.0,
     chroma_strength: float = 1.0,
     stride: int | None = None,
@@ -42,6 +44,8 @@ def apply(
     planes: str | None = None,
     hot_pixels: bool = False,
     stripes: str | None = None,
+    rician: bool = False,
+    mosaic: str | None = None,
     dtype: DTypeLike | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Any:
@@ -50,14 +54,15 @@ def apply(
     Parameters
     ----------
     noisy : array_like, Dask array or xarray.DataArray
-        Real values in any units; NaN and masked ones are missing. Unless the axes are named, the
-        last two apart from `channel_axis` are the rows and columns, and every plane is denoised
-        by itself. Planes with like noise share one estimate.
+        Real or complex values in any units; NaN and masked ones are missing. Unless the axes are
+        named, the last two apart from `channel_axis` are the rows and columns, and every plane is
+        denoised by itself. The planes share one estimate of the noise.
     dictionary : Dictionary, "builtin" or "dct", optional
         The built-in one by default.
-    sigma : float, optional
-        The standard deviation of white noise, in the image's units. By default the noise is
-        estimated, with its dependence on brightness and on scale.
+    sigma : float or array_like, optional
+        The standard deviation of white noise, in the image's units. An array gives it for each
+        pixel: its shape is (rows, columns), or broadcasts against the image. By default the noise
+        is estimated, with its dependence on brightness, place, plane and scale.
     engine : {"tuned", "omp"}, optional
         By default "tuned" if the dictionary is tuned.
     channel_axis : int, optional
@@ -65,6 +70,8 @@ def apply(
         there are none, unless the shape is that of a picture with up to four: (..., H, W, 3).
     threads : int, optional
         All usable cores by default. The result does not depend on it.
+    noise : NoiseModel or a list of them, optional
+        What `estimate_noise` returned, for this image or another of its kind.
     strength, chroma_strength : float
         Factors on the noise level: of everything, and of colour alone.
     stride : int, optional
@@ -83,6 +90,11 @@ def apply(
         Replace isolated pixels that stand far out. By default they stay, since they may be stars.
     stripes : {"rows", "columns"}, optional
         Remove offsets of whole lines.
+    rician : bool
+        The values are magnitudes, as in MRI, so the noise floor is taken off. `sigma` is then that
+        of the real and the imaginary part.
+    mosaic : {"RGGB", "BGGR", "GRBG", "GBRG", "fields", "none"}, optional
+        The image is a Bayer mosaic, or interlaced video, or neither. By default it is guessed.
     dtype : dtype, optional
         The result's type, in the same units. Faint counts need "float32".
     progress : callable, optional
@@ -114,6 +126,9 @@ def apply(
         hot_pixels=hot_pixels,
         stripes=stripes,
         dtype=dtype,
+        noise=noise,
+        rician=rician,
+        mosaic=mosaic,
         advise=False,
     )
     if threads is not None and not (isinstance(threads, Integral) and threads > 0):
@@ -124,6 +139,8 @@ def apply(
     dtype = array.dtype if dtype is None else settings.dtype
     if not array.size:
         return _like(noisy, array.astype(dtype))
+    if array.dtype.kind == "c" and (rician or settings.dtype is not None):
+        raise DenoiseError("rician and dtype are for real values, and these are complex.")
     image = _as_image(array, channel_axis, named)
     image_plan = analyse(image, settings)
     for warning in image_plan.warnings:
@@ -135,12 +152,17 @@ def apply(
         from denoise.running import lazy
 
         clean = lazy.denoise_image(image, image_plan, advance)
-    result = stored_pixels(clean).reshape(array.shape)
+    result = stored_pixels(clean)
+    result = (from_parts(result) if array.dtype.kind == "c" else result).reshape(array.shape)
     return _like(noisy, result if result.dtype == dtype else result.astype(dtype))
 
 
 def estimate_noise(
-    noisy: ArrayLike, channel_axis: int | None = None, *, axes: str | None = None
+    noisy: ArrayLike,
+    channel_axis: int | None = None,
+    *,
+    axes: str | None = None,
+    mosaic: str | None = None,
 ) -> NoiseModel | list[NoiseModel]:
     """Estimate the noise from the image alone.
 
@@ -151,7 +173,8 @@ def estimate_noise(
     if not array.size:
         raise DenoiseError("an empty array has no noise to estimate.")
     image = _as_image(array, channel_axis, _named_axes(noisy, channel_axis, axes))
-    models = [survey(Planes(image, group)).noise for group in groups(image)]
+    by_group = settings_by_group(image, Settings(mosaic=mosaic))
+    models = [survey(Planes(image, group), own).noise for group, own in by_group.items()]
     return models[0] if len(models) == 1 else models
 
 
@@ -181,8 +204,8 @@ def _as_array(noisy: Any) -> Any:
     array = noisy.data if _is_xarray(noisy) else noisy
     if not (hasattr(array, "map_overlap") or np.ma.isMaskedArray(array)):
         array = np.asarray(array)
-    if array.dtype.kind not in "buif":
-        raise DenoiseError(f"an image must hold real numbers, not {array.dtype}.")
+    if array.dtype.kind not in "buifc":
+        raise DenoiseError(f"an image must hold numbers, not {array.dtype}.")
     return array
 
 
@@ -205,6 +228,8 @@ def _as_image(array: Any, channel_axis: int | None, axes: str | None) -> Image:
             letter = "S" if array.shape[channel_axis] == 3 else "C"
             letters.insert(missing + channel_axis % array.ndim, letter)
         array, axes = array[(None,) * missing], "".join(letters)
+    if array.dtype.kind == "c":
+        return from_stored(to_parts(array), PARTS + axes, unrelated=PARTS)
     return from_stored(array, axes, maximum=maximum)
 
 

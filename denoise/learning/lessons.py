@@ -16,7 +16,8 @@ from denoise.learning import examples
 from denoise.learning.crops import draw_sigma
 from denoise.learning.training import Example
 from denoise.learning.training_set import Piece, Plane, training_planes
-from denoise.pipeline.analysis.group import plan_group, survey
+from denoise.pipeline.analysis.group import plan_group
+from denoise.pipeline.analysis.survey import survey
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.settings import Settings
 from denoise.running import memory
@@ -170,7 +171,7 @@ def _look_noisy(pieces: Sequence[Piece]) -> bool:
 def _finest_noise(pixels: Plane) -> float:
     """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
     details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
-    return min(survey(list(pixels)).noise.sigma, float(np.sqrt(np.mean(details**2))))
+    return min(survey(list(pixels), Settings()).noise.sigma, float(np.sqrt(np.mean(details**2))))
 
 
 def _some(pieces: Sequence[Piece], count: int) -> list[Piece]:

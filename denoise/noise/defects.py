@@ -26,7 +26,7 @@ MAD = 1.4826  # A Gaussian's deviation over its median absolute deviation.
 
 
 def outliers(
-    pixels: Array, deviation: float = 1.0, limit: float = OUTLYING, spreads: float = 2
+    pixels: Array, deviation: Array | float = 1.0, limit: float = OUTLYING, spreads: float = 2
 ) -> NDArray[np.bool_]:
     """Mark the values of (..., H, W, C) planes that lie far above or below their neighbours.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
 from denoise.noise.bias import inverse_bias
@@ -40,7 +41,7 @@ def estimate_from(windows: list[Window]) -> NoiseModel:
     bias = model.bias
     if len(deviation) > 1:
         bias = inverse_bias([window / total for window in stabilised], model)
-    if len(levels) > 1 and levels.shape[1] == 3:  # A colour camera's.
+    if model.is_correlated and levels.shape[1] == 3:  # A colour camera's.
         bias = bias + tone_shift(windows, model)
     return replace(model, bias=bias)
 
@@ -64,9 +65,12 @@ def stabilise(windows: list[Window]) -> tuple[NoiseModel, list[Window]]:
     return shape, [stabiliser.forward(window) for window in scaled]
 
 
-def white(windows: list[Window], sigma: float) -> NoiseModel:
-    """Return the model of white noise with a known deviation."""
+def white(windows: list[Window], sigma: float | NDArray[np.floating]) -> NoiseModel:
+    """Return the model of white noise with a known σ: a number, or (planes, H, W, C) numbers."""
     middle = np.median(finite_values(windows), keepdims=True)
+    if np.ndim(sigma):
+        typical = float(np.max(sigma) * np.sqrt(np.mean(np.square(sigma / np.max(sigma)))))
+        return replace(white(windows, typical), map=np.asarray(sigma / typical, np.float32))
     levels = np.full((1, windows[0].shape[2]), float(sigma > 0))
     return NoiseModel(float(sigma), middle, np.array([float(sigma)]), np.zeros(1), levels)
 

@@ -1,9 +1,10 @@
 """Pictures whose true pixels are not the stored ones: colour mosaics, and enlargements.
 
-Both are denoised on their true pixels. A mosaic holds four pictures, on every other row and column;
-an enlargement holds one, in rows and columns that repeat.
+Both are denoised on their true pixels. A Bayer mosaic holds four pictures, on every other row and
+column; an enlargement holds one, in rows and columns that repeat.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
@@ -14,13 +15,33 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Lines = NDArray[np.intp]  # For each stored row or column: which true one it shows, or -1.
 
+FIELDS = "fields"  # Interlaced video: two pictures, on every other row.
+
 
 @dataclass(frozen=True)
 class Grid:
     """Where the true pixels lie. At most `pitch` stored ones lead from each to the next."""
 
     pitch: int = 1
-    is_mosaic: bool = False
+    # A mosaic's filters row by row, such as "RGGB", with ? for unknown ones; or FIELDS.
+    pattern: str = ""
+
+    @classmethod
+    def of_mosaic(cls, pattern: str) -> "Grid":
+        return cls(2 if pattern == FIELDS else math.isqrt(len(pattern)), pattern)
+
+    @property
+    def is_mosaic(self) -> bool:
+        return bool(self.pattern)
+
+    @property
+    def is_enlarged(self) -> bool:
+        return self.pitch > 1 and not self.pattern
+
+    @property
+    def periods(self) -> tuple[int, int]:
+        """The pitch down and across."""
+        return self.pitch, 1 if self.pattern == FIELDS else self.pitch
 
     def lattices(self, planes: Array) -> Iterator[tuple[Lines, Lines]]:
         """Yield the rows and the columns that show each true picture in (D, H, W, C) planes."""
@@ -46,8 +67,9 @@ class Grid:
     def _lines(self, planes: Array, axis: int) -> list[Lines]:
         if not self.is_mosaic:
             return [np.cumsum(is_new(planes, axis)) - 1]
-        places = np.arange(planes.shape[axis])
-        return [np.where(places % 2 == phase, places // 2, -1) for phase in (0, 1)]
+        places, period = np.arange(planes.shape[axis]), self.periods[axis - 1]
+        phases = range(min(period, len(places)))
+        return [np.where(places % period == phase, places // period, -1) for phase in phases]
 
 
 def true_pixels(planes: Array, rows: Lines, columns: Lines) -> Array:

@@ -19,6 +19,8 @@ from denoise.pipeline.grid import Grid
 from denoise.pipeline.planes import Stripes
 from denoise.pipeline.tiling import Group, Tile, listed, slabs
 
+MOST_UNEQUAL = 8  # Channels are divided by their noise; training saw no greater ratio between them.
+
 
 class Guards(NamedTuple):
     """What protects the picture from noise that is not as the model says."""
@@ -41,6 +43,7 @@ class Plan:
     contrast: float  # The range of the values, in units of σ.
     guards: Guards
     shift: NDArray[np.float32] | None = None  # Of the brightness, if reference pairs showed one.
+    rician_sigma: float = 0.0  # Of the complex values, if the pixels are their magnitudes.
     grid: Grid = field(default_factory=Grid)
     stripes: Mapping[int, Stripes] = field(default_factory=dict)  # By page.
     notes: tuple[str, ...] = ()  # What the user should know.
@@ -124,6 +127,20 @@ class ImagePlan:
             for note, some in names.items()
         ]
         return (*self.remarks, *notes, *self.warnings)
+
+    def sigma_of(self, page: int, pixels: NDArray[Any]) -> NDArray[np.float32]:
+        """Return σ at each of a page's (H, W, S) pixels, in the file's units; 0 in alpha.
+
+        Their brightness counts, so the denoised pixels are the best to give.
+        """
+        sigma, whole = np.zeros(pixels.shape, np.float32), slice(None)
+        for group, plan in self.plans.items():
+            if page in group.pages:
+                noise, values = plan.noise, np.ma.getdata(pixels)[..., group.samples]
+                relative = noise.relative(group.places([page]), whole, whole, group.frame)[0]
+                by_brightness = np.interp(values, noise.brightness, noise.deviation)
+                sigma[..., group.samples] = relative * by_brightness
+        return sigma
 
     def result(self, image: Image, pixels: Any) -> Image:
         """Describe the denoised pixels of `image`."""

@@ -60,23 +60,33 @@ def shrinkage(levels: Pixels) -> int:
     return 2 ** (len(levels) - 1)
 
 
-def denoise_scales(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
+def denoise_scales(
+    image: Pixels, levels: Pixels, engine: Engine, margin: int, sigma: Pixels | None = None
+) -> Pixels:
     """Denoise from coarse to fine, each scale and channel at its own row of `levels`.
 
     The image comes with `margin` pixels to spare at the coarsest scale, and goes back with
-    `margin` at the finest.
+    `margin` at the finest. `sigma` is a factor on the levels for each of its pixels.
     """
-    return engine(finest_scale(image, levels, engine, margin)) * levels[0]
+    fine = finest_scale(image, levels, engine, margin, sigma)
+    if sigma is None:
+        return engine(fine) * levels[0]
+    return engine(fine, trim(sigma, margin * (shrinkage(levels) - 1))) * levels[0]
 
 
-def finest_scale(image: Pixels, levels: Pixels, engine: Engine, margin: int) -> Pixels:
+def finest_scale(
+    image: Pixels, levels: Pixels, engine: Engine, margin: int, sigma: Pixels | None = None
+) -> Pixels:
     """Return what the engine is given last: the image, its smaller scales clean, in noise units."""
     spare = margin * (shrinkage(levels) - 1)
     fine = trim(image, spare)
     if len(levels) > 1:
-        coarse = halve(image)
-        change = denoise_scales(coarse, levels[1:], engine.coarse, margin) - trim(
-            coarse, (spare - margin) // 2
-        )
-        fine = fine + trim(double(change), margin)
+        coarse, coarse_sigma = halve(image), None if sigma is None else _halve_sigma(sigma)
+        clean = denoise_scales(coarse, levels[1:], engine.coarse, margin, coarse_sigma)
+        fine = fine + trim(double(clean - trim(coarse, (spare - margin) // 2)), margin)
     return fine / levels[0]
+
+
+def _halve_sigma(sigma: Pixels) -> Pixels:
+    variances = [sigma[..., y::2, x::2, :] ** 2 for y in (0, 1) for x in (0, 1)]
+    return np.sqrt(np.mean(variances, axis=0))

@@ -62,8 +62,9 @@ def engine_units(plan: Plan, values: NDArray[Any], centre: bool = False) -> NDAr
 def _run_engine(plan: Plan, noisy: Noisy) -> Change:
     if not plan.amounts.any():
         return Change(np.zeros_like(noisy.core))
-    values = noisy.values if plan.plane_margin else noisy.values[0]
-    margin = plan.engine.margin
-    clean = pyramid.trim(pyramid.denoise_scales(values, plan.levels, plan.engine, margin), margin)
+    planes = slice(None) if plan.plane_margin else 0
+    sigma, margin = None if noisy.sigma is None else noisy.sigma[planes], plan.engine.margin
+    clean = pyramid.denoise_scales(noisy.values[planes], plan.levels, plan.engine, margin, sigma)
+    clean = pyramid.trim(clean, margin)
     height, width = noisy.core.shape[1:3]
     return Change(clean[..., :height, :width, :] - noisy.core)

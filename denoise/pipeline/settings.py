@@ -11,10 +11,13 @@ import numpy as np
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
 from denoise.errors import DenoiseError
+from denoise.noise.model import NoiseModel
 
 ENGINES = ("omp", "tuned")
 PLANES = ("auto", "together", "apart")
 STRIPES = ("rows", "columns")
+BAYER = ("RGGB", "BGGR", "GRBG", "GBRG")
+MOSAICS = (*BAYER, "fields", "none")
 MAX_STRENGTH = 10  # Nothing of a picture is left by then.
 NAMED_DICTIONARIES = {"builtin": Dictionary.builtin, "dct": Dictionary.dct}
 
@@ -24,7 +27,7 @@ class Settings:
     """The arguments of `denoise.apply`, which describes them."""
 
     dictionary: Dictionary | str = "builtin"
-    sigma: float | None = None
+    sigma: Any = None  # None, a number, or an array of float64.
     engine: str | None = None
     strength: float = 1.0
     chroma_strength: float = 1.0
@@ -36,6 +39,10 @@ class Settings:
     hot_pixels: bool = False
     stripes: Any = None
     dtype: Any = None
+    noise: Any = None  # None, a NoiseModel, or one for each group of channels.
+    rician: bool = False
+    mosaic: str | None = None
+    declared_mosaic: str | None = None  # What the file says, which `mosaic` overrules.
     advise: bool = True  # Whether to look for defects, for the notes that name a flag.
 
     def __post_init__(self) -> None:
@@ -46,7 +53,8 @@ class Settings:
                 f"dictionary must be a Dictionary, 'builtin' or 'dct', not {self.dictionary!r}. "
                 "Dictionary.load reads a file."
             )
-        for name in ("strength", "chroma_strength", *(["sigma"] * (self.sigma is not None))):
+        self._check_noise()
+        for name in ("strength", "chroma_strength"):
             value = getattr(self, name)
             if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
                 raise DenoiseError(f"{name} must be a finite number, 0 or more, not {value!r}.")
@@ -62,6 +70,8 @@ class Settings:
             )
         if self.stripes not in (None, *STRIPES):
             raise DenoiseError(f"stripes must be 'rows' or 'columns', not {self.stripes!r}.")
+        if self.mosaic not in (None, *MOSAICS):
+            raise DenoiseError(f"mosaic must be one of {', '.join(MOSAICS)}, not {self.mosaic!r}.")
         if self.dtype is not None:
             object.__setattr__(self, "dtype", _checked_dtype(self.dtype))
         if self.stride is not None and not (isinstance(self.stride, Integral) and self.stride > 0):
@@ -75,6 +85,25 @@ class Settings:
             )
         if self.stride:
             self.engine_for(self.dictionary_for(1), 1, 0.0)  # Refuses too long a stride.
+
+    def _check_noise(self) -> None:
+        if self.sigma is not None:
+            object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
+        if self.noise is None:
+            return
+        if self.sigma is not None:
+            raise DenoiseError("pass either sigma or noise, not both.")
+        models = self.noise if isinstance(self.noise, list | tuple) else [self.noise]
+        if not all(isinstance(model, NoiseModel) for model in models):
+            raise DenoiseError(
+                f"noise must be what estimate_noise returns, not {type(self.noise).__name__}. "
+                "For a number or an array, use sigma."
+            )
+
+    @property
+    def known_mosaic(self) -> str | None:
+        """The mosaic that the user or else the file names; None if it must be guessed."""
+        return self.mosaic or self.declared_mosaic
 
     @property
     def is_guarded(self) -> bool:
@@ -100,6 +129,22 @@ class Settings:
         if isinstance(self.dictionary, str):
             return NAMED_DICTIONARIES[self.dictionary](channels)
         return self.dictionary
+
+
+def _checked_sigma(given: Any) -> Any:
+    """Return a float, or an array of them."""
+    sigma = np.array(np.nan)
+    with suppress(TypeError, ValueError, OverflowError):
+        if isinstance(given, Real) or np.asarray(given).dtype.kind in "buif":
+            sigma = np.asarray(given, np.float64)
+    wrong = sigma[~((sigma >= 0) & (sigma < math.inf))]
+    if sigma.ndim and (wrong.size or not sigma.size):
+        found = f"it holds {wrong[0]:g}" if wrong.size else "it is empty"
+        raise DenoiseError(f"a map of sigma must hold finite numbers, 0 or more, but {found}.")
+    if wrong.size:
+        shown = repr(given) if np.isscalar(given) else f"this {type(given).__name__}"
+        raise DenoiseError(f"sigma must be a finite number, 0 or more, not {shown}.")
+    return sigma if sigma.ndim else float(sigma)
 
 
 def _checked_dtype(given: Any) -> np.dtype:

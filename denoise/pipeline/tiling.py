@@ -5,7 +5,9 @@ way of running gives the same bytes.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,6 +36,18 @@ class Group:
     height: int
     width: int
     name: str = ""  # For the user, if the image has other groups.
+
+    @property
+    def frame(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    def places(self, pages: Sequence[int]) -> list[int]:
+        """Number some pages as planes of the group, from 0, in the image's order."""
+        return np.searchsorted(self._ordered, pages).tolist()
+
+    @cached_property
+    def _ordered(self) -> NDArray[np.intp]:
+        return np.sort(self.pages, axis=None)
 
     def along(self, axis: int | None) -> "Group":
         """The same pages as a list of stacks that run along `axis`; for None, of single planes."""

@@ -47,11 +47,14 @@ def is_coarse(noise: NoiseModel, encoding: Encoding | None) -> bool:
 def warnings(windows: list[Window], settings: Settings, encoding: Encoding | None) -> Iterator[str]:
     """Say which arguments do not suit these values."""
     # Such noise alone would span six times its deviation.
-    if settings.sigma and 0 < (span := value_range(windows)) < settings.sigma:
+    sigma = 0.0 if settings.sigma is None else float(np.mean(settings.sigma))
+    if 0 < (span := value_range(windows)) < sigma:
         yield (
-            f"sigma is {settings.sigma:g}, but the values span only {span:.3g}. "
+            f"sigma is {sigma:g}, but the values span only {span:.3g}. "
             "It is in the image's own units"
         )
+    if settings.rician and finite_values(windows).min() < 0:
+        yield "rician is for magnitudes, but some values are negative"
     if encoding and settings.dtype is not None:
         values, (low, high) = finite_values(windows), map(float, encoding.limits)
         if np.mean((values < low - 0.5) | (values > high + 0.5)) > CLIPPED:

@@ -15,15 +15,18 @@ CELL = 16
 PEAK = 3  # A mosaic's power at its own frequency over that nearby. Noise gives 1, within a third.
 
 
-def find_grid(windows: list[Array]) -> Grid:
-    """Tell from (H, W, C) windows where the true pixels lie."""
+def find_grid(windows: list[Array], mosaic: str | None = None) -> Grid:
+    """Tell from (H, W, C) windows where the true pixels lie, unless `mosaic` says."""
+    if mosaic is not None and mosaic != "none":
+        return Grid.of_mosaic(mosaic)
     if min(windows[0].shape[:2]) < LEAST_SIDE:
         return Grid()
     pitches = [_pitch(windows, axis) for axis in (0, 1)]
     if min(pitches) >= LEAST_PITCH and max(pitches) <= MOST_PITCH:
         return Grid(int(np.ceil(max(pitches) - 0.1)))  # A run at a border may be too long.
-    if windows[0].shape[2] == 1 and _is_mosaic([window[..., 0] for window in windows]):
-        return Grid(2, is_mosaic=True)
+    may_be_mosaic = mosaic is None and windows[0].shape[2] == 1
+    if may_be_mosaic and _is_mosaic([window[..., 0] for window in windows]):
+        return Grid.of_mosaic("????")
     return Grid()
 
 

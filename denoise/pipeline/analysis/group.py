@@ -2,39 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
 from denoise.noise.defects import GLARING, OUTLYING, outliers
-from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import Window, sample_windows, value_range
+from denoise.noise.rician import complex_sigma
+from denoise.noise.samples import Window, value_range
 from denoise.noise.stabilise import Stabiliser
 from denoise.pipeline.analysis import advice
-from denoise.pipeline.analysis.drawings import drawing
-from denoise.pipeline.analysis.grid import find_grid
+from denoise.pipeline.analysis.survey import survey
 from denoise.pipeline.analysis.trial import Verdict, try_out
 from denoise.pipeline.encoding import Encoding
-from denoise.pipeline.grid import Grid
-from denoise.pipeline.plan import Guards, Plan
+from denoise.pipeline.plan import MOST_UNEQUAL, Guards, Plan
 from denoise.pipeline.run import engine_units
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.shifts import SIZES
 
-MOST_UNEQUAL = 8  # Channels are divided by their noise; training saw no greater ratio between them.
 COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the dots of a print.
-
-
-class Survey(NamedTuple):
-    """A sample of a picture's true pixels, where those lie, their noise, and what was noticed."""
-
-    windows: list[Window]
-    grid: Grid
-    noise: NoiseModel
-    notes: tuple[str, ...]
 
 
 @single_threaded_blas()
@@ -43,7 +31,7 @@ def plan_group(planes: Sequence[Any], settings: Settings, encoding: Encoding | N
 
     `encoding` is that of the results, for what rounding and clipping will do to them.
     """
-    windows, grid, noise, notes = survey(planes, settings.sigma)
+    windows, grid, noise, notes = survey(planes, settings)
     plan = _bare_plan(noise, windows, settings)
     trust, shift = 1.0, None
     if plan.amounts.any() and settings.advise:
@@ -57,29 +45,11 @@ def plan_group(planes: Sequence[Any], settings: Settings, encoding: Encoding | N
         amounts=plan.amounts * (trust > 0),
         guards=plan.guards._replace(trust=trust),
         shift=shift,
+        rician_sigma=_rician_sigma(noise, windows, settings),
         grid=grid,
         notes=notes,
         warnings=tuple(advice.warnings(windows, settings, encoding)),
     )
-
-
-def survey(planes: Sequence[Any], sigma: float | None = None) -> Survey:
-    """Look at (H, W, C) planes, and estimate their noise unless `sigma` gives it."""
-    windows = sample_windows(planes)
-    grid = Grid() if sigma == 0 else find_grid(windows)
-    windows = grid.pictures(windows)
-    enlarged = grid.pitch > 1 and not grid.is_mosaic
-    if sigma is None and (kind := drawing(windows, enlarged)):
-        return Survey(
-            windows, Grid(), white(windows, 0), (f"looks like {kind}, which is left as it is",)
-        )
-    notes: tuple[str, ...] = ()
-    if grid.is_mosaic:
-        notes = ("looks like a colour mosaic, so its four colours are denoised apart",)
-    elif enlarged:
-        notes = ("was enlarged by repeating pixels, so it is denoised at its true size",)
-    noise = estimate_from(windows) if sigma is None else white(windows, sigma)
-    return Survey(windows, grid, noise, notes)
 
 
 def along_stack(plan: Plan, settings: Settings, depth: int, level: float = 1.0) -> Plan:
@@ -130,7 +100,14 @@ def _outlier_limit(noise: NoiseModel, window: Window, contrast: float, settings:
 def _trial(plan: Plan, windows: list[Window], encoding: Encoding | None) -> Verdict:
     quick = Settings(plan.dictionary, engine=plan.engine.name, fast=True)
     rounds = advice.is_coarse(plan.noise, encoding)
-    return try_out(_bare_plan(plan.noise, windows[:1], quick), windows, rounds)
+    even = replace(plan.noise, map=None, gains=None)  # As the windows have been made.
+    return try_out(_bare_plan(even, windows[:1], quick), windows, rounds)
+
+
+def _rician_sigma(noise: NoiseModel, windows: list[Window], settings: Settings) -> float:
+    if not settings.rician:
+        return 0.0
+    return complex_sigma(windows, noise) if settings.sigma is None else noise.sigma
 
 
 def _learned_shift(plan: Plan) -> NDArray[np.float32] | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from denoise.io.image import Image
 from denoise.pipeline.analysis.drawings import looks_measured
+from denoise.pipeline.analysis.given import settings_by_group
 from denoise.pipeline.analysis.group import plan_group
 from denoise.pipeline.analysis.stacks import SIDE, Stack
 from denoise.pipeline.analysis.stripes import measure_stripes
@@ -12,7 +13,7 @@ from denoise.pipeline.encoding import Encoding
 from denoise.pipeline.plan import ImagePlan, Plan
 from denoise.pipeline.planes import Plane, Planes
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.tiling import Group, groups
+from denoise.pipeline.tiling import Group
 
 
 def analyse(image: Image, settings: Settings) -> ImagePlan:
@@ -20,15 +21,15 @@ def analyse(image: Image, settings: Settings) -> ImagePlan:
     encoding = Encoding.of(image, settings.dtype)
     plans: dict[Group, Plan] = {}
     axis, remarks = None, list(_on_alpha(image))
-    for group in groups(image):
+    for group, own in settings_by_group(image, settings).items():
         planes = Planes(image, group)
-        stripes = measure_stripes(planes, settings.stripes) if settings.stripes else {}
-        stack = Stack(Planes(image, group, stripes), settings)
+        stripes = measure_stripes(planes, own.stripes, own.known_mosaic) if own.stripes else {}
+        stack = Stack(Planes(image, group, stripes), own)
         parts = stack.alike_parts()
         if len(parts) > 1:
             remarks.append("its planes differ in noise, so each kind has its own estimate")
         for part in parts:
-            plan = plan_group(Planes(image, part, stripes), settings, encoding)
+            plan = plan_group(Planes(image, part, stripes), own, encoding)
             plan, along = replace(plan, stripes=stripes), None
             if len(parts) == 1:
                 plan, along = stack.joined(plan, axis)

@@ -30,7 +30,12 @@ class Stack:
     def alike_parts(self) -> list[Group]:
         """Split the group where its planes differ in noise. Only then are they all read."""
         pages, settings = self.group.pages.ravel(), self.settings
-        if len(pages) == 1 or settings.sigma is not None or settings.planes == "together":
+        if (
+            len(pages) == 1
+            or settings.sigma is not None
+            or settings.noise
+            or settings.planes == "together"
+        ):
             return [self.group]
         probed = dict.fromkeys(page for run in _runs(pages[None]) for page in run)
         labels = noise_groups(map(self._middle, probed))

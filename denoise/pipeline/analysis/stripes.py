@@ -8,9 +8,10 @@ from denoise.pipeline.analysis.grid import find_grid
 from denoise.pipeline.planes import Plane, Planes, Stripes
 
 
-def measure_stripes(planes: Planes, lines: Lines) -> dict[int, Stripes]:
+def measure_stripes(planes: Planes, lines: Lines, mosaic: str | None) -> dict[int, Stripes]:
     """Read every plane once, and return its stripes by its page's number."""
-    period = 2 if find_grid(sample_windows(planes)).is_mosaic else 1
+    grid = find_grid(sample_windows(planes), mosaic)
+    period = grid.periods[lines == "columns"] if grid.is_mosaic else 1
     pages = planes.group.pages.ravel().tolist()
     return {page: _measure(planes.page(page), lines, period) for page in pages}
 

@@ -7,15 +7,19 @@ from denoise.pipeline.stages.gaps import FillGaps
 from denoise.pipeline.stages.grid import SplitGrid
 from denoise.pipeline.stages.mean import PreserveMean
 from denoise.pipeline.stages.outliers import HideOutliers
+from denoise.pipeline.stages.rician import RemoveFloor
 from denoise.pipeline.stages.stabilise import Stabilise
 from denoise.pipeline.stages.stage import Stage
 from denoise.pipeline.stages.stripes import SubtractStripes
+from denoise.pipeline.stages.uneven import AttachSigma
 
 # A tile goes down this list to the engine, and its change comes back up.
 STAGES: tuple[type[Stage], ...] = (
     SubtractStripes,
+    AttachSigma,
     SplitGrid,
     SplitGrey,
+    RemoveFloor,
     PreserveMean,
     Stabilise,
     HideOutliers,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,9 +20,8 @@ class MirrorBorder(Stage):
         noisy, margin = self.noisy, self.margin(self.plan, 0)
         box = noisy.rows, noisy.columns
         rows, columns = (slice(margin, margin + span.stop - span.start) for span in box)
-        yield Noisy(
-            with_margin(noisy.values, box, margin, shrinkage(self.plan.levels)), rows, columns
-        )
+        pad = partial(with_margin, box=box, margin=margin, multiple=shrinkage(self.plan.levels))
+        yield noisy.moved(pad, rows, columns)
 
 
 def with_margin(values: Array, box: tuple[slice, slice], margin: int, multiple: int) -> Array:

@@ -26,7 +26,7 @@ class Fade(Stage):
 
     @cached_property
     def peakless(self) -> tuple[Array, Array]:
-        return without_peaks(self.noisy.values)
+        return without_peaks(self.noisy.values, self.noisy.threshold_unit)
 
     def forward(self) -> Iterator[Noisy]:
         yield self.noisy.holding(self.peakless[0])
@@ -36,11 +36,11 @@ class Fade(Stage):
         return Change(share * change.values, share * change.share)
 
 
-def without_peaks(stabilised: Array) -> tuple[Array, Array]:
+def without_peaks(stabilised: Array, unit: Array | float) -> tuple[Array, Array]:
     """Return the values with their peaks cut off, and the share of a change to make at each."""
     rough = stabilised.astype(np.float32)
     span = _around(np.fmax, rough) - _around(np.fmin, rough)
-    span = reduce(np.fmax, np.moveaxis(span, -1, 0))[..., None]
+    span = reduce(np.fmax, np.moveaxis(span, -1, 0))[..., None] / unit
     share = np.clip((STEEPEST - span) / (STEEPEST - STEEP), 0, 1)
     if np.ptp(stabilised) < HIGHEST:
         return stabilised, share

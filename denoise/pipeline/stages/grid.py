@@ -1,7 +1,7 @@
 """Take a mosaic apart into its four pictures, or undo an enlargement."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -31,8 +31,8 @@ class SplitGrid(Stage):
     def forward(self) -> Iterator[Noisy]:
         noisy = self.noisy
         for rows, columns in self.lattices:
-            picture = true_pixels(noisy.values, rows, columns)
-            yield Noisy(picture, _span(rows[noisy.rows]), _span(columns[noisy.columns]))
+            pick = partial(true_pixels, rows=rows, columns=columns)
+            yield noisy.moved(pick, _span(rows[noisy.rows]), _span(columns[noisy.columns]))
 
     def inverse(self, *changes: Change) -> Change:
         whole = np.zeros_like(self.noisy.core)

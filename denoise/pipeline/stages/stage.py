@@ -1,9 +1,10 @@
 """What a stage is, and what passes from one to the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from denoise.pipeline.plan import Plan
@@ -19,6 +20,9 @@ class Noisy(NamedTuple):
     rows: slice
     columns: slice
     source: Tile | None = None  # Where the values lay in the image when they were read.
+    sigma: Array | None = (
+        None  # In one channel: each pixel's noise, over that of the model's curve.
+    )
 
     @property
     def core(self) -> Array:
@@ -31,6 +35,16 @@ class Noisy(NamedTuple):
 
     def holding(self, values: Array) -> "Noisy":
         return self._replace(values=values)
+
+    def moved(self, move: Callable[[Array], Array], rows: slice, columns: slice) -> "Noisy":
+        """Rearrange the pixels, and their σ with them. The core is then these rows and columns."""
+        sigma = None if self.sigma is None else move(self.sigma)
+        return Noisy(move(self.values), rows, columns, sigma=sigma)
+
+    @property
+    def threshold_unit(self) -> Array | float:
+        """The unit for thresholds on stabilised values: σ, but no less than the typical one."""
+        return 1.0 if self.sigma is None else np.maximum(self.sigma, 1)
 
 
 class Change(NamedTuple):

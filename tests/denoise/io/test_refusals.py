@@ -47,7 +47,7 @@ def test_a_missing_file_gets_one_line(run_apply):
     assert_one_line(run_apply("a.png", status=1), "a.png: ", "No such file")
 
 
-@pytest.mark.parametrize("array", [np.array([[{}]]), np.ones((4, 4), complex), np.ones(9)], ids=str)
+@pytest.mark.parametrize("array", [np.array([[{}]]), np.full((4, 4), "a"), np.ones(9)], ids=str)
 def test_an_array_that_is_no_image_is_refused(run_apply, array):
     np.save("a.npy", array)
     assert_one_line(

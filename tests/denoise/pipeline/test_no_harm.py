@@ -95,7 +95,7 @@ def test_stripes_get_a_note_and_go_when_they_are_named(through, lines):
 
 def test_the_dots_of_a_print_are_no_outliers(gain, monkeypatch):
     monkeypatch.setattr(
-        "denoise.pipeline.analysis.group.estimate_from", lambda windows: white(windows, 10)
+        "denoise.pipeline.analysis.survey.estimate_from", lambda windows: white(windows, 10)
     )
     clean = np.where(specks((128, 128), 0.02), 120, 200.0)
     noisy = with_noise(clean, 10)
@@ -210,7 +210,7 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
         knots, levels = np.array([0.0, 2000]), np.array([[1], [0.4], [0.16]])
         return NoiseModel(30, knots, 0 * knots + 30, bias.repeat(2), levels)
 
-    monkeypatch.setattr("denoise.pipeline.analysis.group.estimate_from", wrong)
+    monkeypatch.setattr("denoise.pipeline.analysis.survey.estimate_from", wrong)
     result = through(noisy)
     assert "full denoising would have" in result.notes
     assert fault in result.notes
