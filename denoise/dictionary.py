@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BUILTIN_FILES = {1: "grey.npz", 3: "colour.npz"}
 # The limits are over twenty times what the built-in dictionaries need.
 MAX_MEMBERS = 4096
@@ -76,7 +76,7 @@ class Dictionary:
 
     @property
     def spans_planes(self) -> bool:
-        """Whether it has passes in which neighbouring planes help each other."""
+        """Whether it has layers in which neighbouring planes help each other."""
         return "volume.analysis0" in self.tuning
 
     def save(self, path: str | PathLike[str], overwrite: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""Engines take one tile with white noise of deviation 1 and give it back clean."""
+"""Engines take one tile with white noise of σ = 1, or of a given map, and give it back clean."""
 
 import math
 from collections.abc import Callable
@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
+from denoise.engines.patches import atoms_for
 from denoise.errors import DenoiseError
 
 Tile = NDArray[np.float32]
+Denoiser = Callable[[Tile, Tile | None], Tile]  # Takes the pixels, and any map of their σ.
 
 # Elad and Aharon give the noisy pixel a weight of 30 / σ, with σ on a 0-255 scale.
 BLEND = 30 / 255
-TUNED_STRIDE = 2  # Between patches, in training and by default.
+TUNED_STRIDE = 2  # For the tuned engine, this stands for each network's own stride.
 FAST_OMP_STRIDE = 3
 OMP_ON_SCALES = 0.65  # OMP drops as much energy as the noise has; a scale has only part.
 
@@ -25,25 +27,33 @@ class Engine:
     """A dictionary bound to the code that applies it."""
 
     name: str
-    denoise_tile: Callable[[Tile], Tile]
+    denoise_tile: Denoiser
     channels: int
     margin: int  # Pixels at a tile's border that come out wrong.
     size: int
     stride: int
     on_scales: float = 1.0  # The share of the noise to assume at each scale of a pyramid.
     plane_margin: int = 0  # Planes before and after a block that it needs; 0 for a 2-D engine.
-    denoise_coarse: Callable[[Tile], Tile] | None = None  # For smaller scales, if it differs.
+    denoise_coarse: Denoiser | None = None  # For smaller scales, if it differs.
 
-    def __call__(self, tile: Tile) -> Tile:
-        """Denoise a (..., H, W, C) tile, even if the dictionary has other channels."""
-        *planes, height, width, channels = tile.shape
+    def __call__(self, tile: Tile, sigma: Tile | None = None) -> Tile:
+        """Denoise a (..., H, W, C) tile, even if the dictionary has other channels.
+
+        `sigma` is (..., H, W, 1): each pixel's noise, where it is not 1 everywhere.
+        """
+        height, width, channels = tile.shape[-3:]
         if channels > self.channels:
-            return np.concatenate([self(tile[..., c : c + 1]) for c in range(channels)], axis=-1)
-        extra = [(0, (self.size - length) % self.stride) for length in (height, width)]
-        padded = np.pad(tile, [(0, 0)] * len(planes) + [*extra, (0, 0)], "symmetric")
+            return np.concatenate([self(tile[..., [c]], sigma) for c in range(channels)], axis=-1)
+        padded = self._to_whole_strides(tile)
         if channels < self.channels:  # Missing channels are chroma, which a grey image has none of.
             padded = np.concatenate([padded, 0 * padded, 0 * padded], axis=-1)
-        return self.denoise_tile(np.ascontiguousarray(padded))[..., :height, :width, :channels]
+        sigma = None if sigma is None else self._to_whole_strides(sigma)
+        return self.denoise_tile(padded, sigma)[..., :height, :width, :channels]
+
+    def _to_whole_strides(self, tile: Tile) -> Tile:
+        extra = [(0, (self.size - length) % self.stride) for length in tile.shape[-3:-1]]
+        padding = [(0, 0)] * (tile.ndim - 3) + [*extra, (0, 0)]
+        return np.ascontiguousarray(np.pad(tile, padding, "symmetric") if np.any(extra) else tile)
 
     @property
     def coarse(self) -> "Engine":
@@ -68,23 +78,20 @@ def choose_engine(
     """
     name = name or _default_engine(dictionary, stride)
     if name == "tuned":
-        from denoise.engines import tuned
+        from denoise.engines import unrolled
 
         depth = depth if dictionary.spans_planes else 1
-        situation = tuned.Situation(channels, fast, depth, correlated)
-        fine = tuned.route(dictionary, situation, stride or TUNED_STRIDE)
-        size = fine.first.patch.rows
-        # Its passes count on their neighbours: with sparser patches they lose several decibels.
-        _checked(fine.stride, min(TUNED_STRIDE, size), "for the tuned engine")
+        situation, dense = unrolled.Situation(channels, fast, depth, correlated), stride == 1
         return Engine(
             name,
-            fine,
+            unrolled.route(dictionary, situation, dense),
             dictionary.channels,
-            tuned.MARGIN,
-            size,
-            fine.stride,
-            plane_margin=tuned.PLANE_MARGIN if depth > 1 else 0,
-            denoise_coarse=tuned.route(dictionary, situation._replace(coarse=True), fine.stride),
+            unrolled.MARGIN,
+            dictionary.patch_size,
+            # Layers count on their neighbours: with sparser patches they lose several decibels.
+            _checked(stride or TUNED_STRIDE, TUNED_STRIDE, "for the tuned engine"),
+            plane_margin=unrolled.PLANE_MARGIN if depth > 1 else 0,
+            denoise_coarse=unrolled.route(dictionary, situation._replace(coarse=True), dense),
         )
 
     from denoise.engines import omp
@@ -110,13 +117,3 @@ def _checked(stride: int, longest: int, reason: str) -> int:
     if stride > longest:
         raise DenoiseError(f"stride must be at most {longest} {reason}, not {stride}.")
     return stride
-
-
-def atoms_for(dictionary: Dictionary, channels: int) -> NDArray[np.float32]:
-    """Return the plain atoms; for a grey image, the luminance of the colour ones."""
-    if channels >= dictionary.channels:
-        return dictionary.atoms
-    luminance = dictionary.atoms[..., :1]
-    norms = np.sqrt(np.square(luminance).sum(axis=(1, 2, 3), keepdims=True))
-    kept = norms.ravel() >= 0.5 * norms.max()
-    return luminance[kept] / np.maximum(norms[kept], np.float32(1e-6))

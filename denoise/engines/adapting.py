@@ -5,9 +5,8 @@ from numpy.typing import NDArray
 
 import blotless
 from denoise.dictionary import Dictionary
-from denoise.engines import atoms_for
 from denoise.engines.omp import tolerance
-from denoise.engines.patches import as_atoms, sample_patches
+from denoise.engines.patches import as_atoms, atoms_for, sample_patches
 
 N_PATCHES = 40_000
 N_ITER = 10

@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoise.engines.products import STEP, Array
+from denoise.engines.products import STEP, Array, Starts
+
+Offset = tuple[int, int]  # Rows and columns.
 
 
 class Patch(NamedTuple):
@@ -22,29 +24,48 @@ class Patch(NamedTuple):
     channels: int
 
 
-class Layout:
-    """The order for blocks of one (D, H, W, C) `shape`.
+class Grid(NamedTuple):
+    """Where one layer's patches lie: value v of patch p is at `starts[v] + p`."""
 
-    Value v of patch p is at `starts[v] + p`. `share` is one over the number of patches on a pixel.
-    """
+    starts: Starts
+    share: Array  # One over the number of patches on each pixel.
+
+
+class Layout:
+    """The order for blocks of one (D, H, W, C) `shape`, and for grids of one `stride`."""
 
     def __init__(self, shape: tuple[int, ...], patch: Patch, stride: int) -> None:
         depth, height, width, channels = self.shape = shape
-        rows, columns = -(-height // stride), -(-width // stride)
+        self.patch, self.stride = patch, stride
+        rows, columns = self.rows, self.columns = -(-height // stride), -(-width // stride)
         self._cells = (depth, rows, stride, columns, stride, channels)
         self._filled = depth * rows * columns
         self.n_patches = (depth - patch.planes + 1) * rows * columns
-
-        z, y, x, channel = np.indices(patch).reshape(4, -1)
-        offsets = (z * rows + y // stride) * columns + x // stride
-        self._length = self.n_patches + int(offsets.max()) + STEP
-        sort = (y % stride * stride + x % stride) * channels + channel
-        self.starts = sort * self._length + offsets
+        overhang = (patch.rows // stride + 2) * columns + patch.columns // stride + 2
+        self._length = self._filled + overhang + STEP
 
         along_stack = np.convolve(np.ones(depth - patch.planes + 1), np.ones(patch.planes))
-        by_place = np.resize(along_stack.repeat(rows * columns), self._length)
-        by_sort = np.bincount(sort) / patch.planes
-        self.share = (1 / np.outer(by_sort, by_place)).astype(np.float32).ravel()
+        self._by_place = np.resize(along_stack.repeat(rows * columns), self._length)
+        self._shares: dict[bytes, Array] = {}
+
+    def grid(self, offset: Offset) -> Grid:
+        """Return the grid whose first patch is at this row and column, under two strides each."""
+        z, y, x, channel = np.indices(self.patch).reshape(4, -1)
+        (row, y), (column, x) = (
+            divmod(y + offset[0], self.stride),
+            divmod(x + offset[1], self.stride),
+        )
+        sort = (y * self.stride + x) * self.patch.channels + channel
+        by_sort = np.bincount(sort) / self.patch.planes
+        if (key := by_sort.tobytes()) not in self._shares:  # Most grids have the same.
+            self._shares[key] = (1 / np.outer(by_sort, self._by_place)).astype(np.float32).ravel()
+        starts = sort * self._length + (z * self.rows + row) * self.columns + column
+        return Grid(starts, self._shares[key])
+
+    def neighbours(self, offset: Offset, before: Offset) -> Starts:
+        """Return what to add to a patch's number, for the four around it on the grid `before`."""
+        row, column = (0 if now > then else -1 for now, then in zip(offset, before, strict=True))
+        return row * self.columns + column + np.array([0, 1, self.columns, self.columns + 1])
 
     def flatten(self, block: Array, beyond: str = "edge") -> Array:
         """Put a block in this order; `beyond` is NumPy's mode of padding."""

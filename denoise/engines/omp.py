@@ -18,9 +18,14 @@ def tolerance(n_values: int) -> float:
 
 
 def denoise_tile(
-    tile: NDArray[np.float32], atoms: NDArray[np.float32], *, stride: int = 1, blend: float = 0.0
+    tile: NDArray[np.float32],
+    sigma: NDArray[np.float32] | None = None,
+    *,
+    atoms: NDArray[np.float32],
+    stride: int = 1,
+    blend: float = 0.0,
 ) -> NDArray[np.float32]:
-    """Denoise an (H, W, C) tile whose noise is white, with deviation 1.
+    """Denoise an (H, W, C) tile whose noise is white, with σ = 1 or the (H, W, 1) `sigma`.
 
     `atoms` is (n, size, size, C), of unit length and mean-free in each channel. Patches lie
     `stride` apart and must reach the tile's edges. `blend` is the weight of the noisy pixel,
@@ -35,7 +40,12 @@ def denoise_tile(
     n_values = rows.shape[1]
     limit, enough = min(n_values // 2, n_atoms), tolerance(n_values)
 
-    means, places, energies = find_detail(planes, size, stride, enough)
+    variances = (
+        1.0 if sigma is None else _sum_patches(sigma[None, ..., 0] ** 2, size, stride)[0] / size**2
+    )
+    means, places, energies = find_detail(planes, size, stride, enough * variances)
+    # A patch's pursuit stops at its own noise, if it is told that much less energy.
+    energies -= enough * (np.broadcast_to(variances, means.shape[1:])[*places.T] - 1)
     total = spread(spread(means, size, stride, axis=2), size, stride, axis=1) + blend * planes
     # Every product has the same shape, so BLAS rounds a patch alike wherever it falls.
     patches = np.zeros((BATCH, n_values), np.float32)
@@ -52,24 +62,24 @@ def denoise_tile(
 
 
 def find_detail(
-    planes: NDArray, size: int, stride: int, enough: float
+    planes: NDArray, size: int, stride: int, enough: float | NDArray
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Return every patch's means, and the place and energy of each that is not flat."""
-
-    def sum_patches(values: NDArray) -> NDArray:
-        for axis in (1, 2):
-            first, *others = shifts(values, size, stride, axis)
-            values = first.astype(np.float64)
-            for other in others:
-                values += other
-        return values
-
     # Double precision, because the energy is a small difference of large sums.
     exact = planes.astype(np.float64)
-    means = sum_patches(exact) / size**2
-    energies = (sum_patches(exact**2) - size**2 * means**2).sum(axis=0)
+    means = _sum_patches(exact, size, stride) / size**2
+    energies = (_sum_patches(exact**2, size, stride) - size**2 * means**2).sum(axis=0)
     detailed = energies > enough
     return means.astype(np.float32), np.column_stack(detailed.nonzero()), energies[detailed]
+
+
+def _sum_patches(planes: NDArray, size: int, stride: int) -> NDArray:
+    for axis in (1, 2):
+        first, *others = shifts(planes, size, stride, axis)
+        planes = first.astype(np.float64)
+        for other in others:
+            planes += other
+    return planes
 
 
 def spread(values: NDArray, size: int, stride: int, axis: int) -> NDArray:

@@ -1,4 +1,4 @@
-"""Draw training patches from images."""
+"""Patches drawn from images, and atoms as an image needs them."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 
 
@@ -45,3 +46,13 @@ def as_atoms(patches: NDArray[np.floating]) -> NDArray[np.float32]:
     """Make (n, size, size, C) patches mean-free and of unit norm, as a Dictionary holds them."""
     atoms = without_means(patches)
     return atoms / np.sqrt(np.square(atoms).sum(axis=(1, 2, 3), keepdims=True))
+
+
+def atoms_for(dictionary: Dictionary, channels: int) -> NDArray[np.float32]:
+    """Return the plain atoms; for a grey image, the luminance of the colour ones."""
+    if channels >= dictionary.channels:
+        return dictionary.atoms
+    luminance = dictionary.atoms[..., :1]
+    norms = np.sqrt(np.square(luminance).sum(axis=(1, 2, 3), keepdims=True))
+    kept = norms.ravel() >= 0.5 * norms.max()
+    return luminance[kept] / np.maximum(norms[kept], np.float32(1e-6))

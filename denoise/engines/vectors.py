@@ -1,9 +1,12 @@
 """The processor's vectors of float32, as values that a Numba kernel can keep in registers.
 
 Numba vectorises a loop by itself, but will not hold a tile of sums in registers across one, and
-that is what makes a matrix product fast. Nothing here checks a bound.
+that is what makes a matrix product fast. Vectors take + − × / with each other and with numbers.
+Nothing here checks a bound.
 """
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +14,8 @@ from numba import extending
 from numba.core import cgutils, config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
+
+from blotless.compiling import FAST_MATH
 
 # An intrinsic is called without its first argument, which type checkers cannot be told.
 intrinsic: Any = extending.intrinsic
@@ -20,7 +25,9 @@ _FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 LANES = 16 if "+avx512f" in _FEATURES else 8  # LLVM splits them where registers are narrower.
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_ZERO = _FLOATS(None)
 _INDEX = ir.IntType(32)
+_FLAGS = tuple(sorted(FAST_MATH))
 
 
 class VectorType(types.Type):
@@ -62,15 +69,53 @@ def store(_: Any, array: Any, index: Any, values: Any) -> Any:
     return types.void(array, types.intp, vector), code
 
 
-@intrinsic
-def repeat(_: Any, value: Any) -> Any:
-    """Return a vector with this value in every lane."""
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == vector:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_FLOATS(None), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+
+
+def _lane_by_lane(instruction: Callable[..., Any]) -> Any:
+    """Make an intrinsic of one vector or number, or of two, that gives a vector."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_FLOATS(None), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
+        pairs = zip(arguments, signature.args, strict=True)
+        return instruction(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
 
-    return vector(types.float32), code
+    if instruction.__code__.co_argcount == 2:
+        return intrinsic(lambda _, a: (vector(a), code))
+    return intrinsic(lambda _, a, b: (vector(a, b), code))
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, arguments, fastmath=_FLAGS)
+
+
+def _define(operators: list[Any], instruction: str) -> None:
+    apply = _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    for each in operators:
+        extending.overload(each)(
+            lambda a, b: (lambda a, b: apply(a, b)) if vector in (a, b) else None
+        )
+
+
+_define([operator.add, operator.iadd], "fadd")
+_define([operator.sub], "fsub")
+_define([operator.mul], "fmul")
+_define([operator.truediv], "fdiv")
+
+repeat = _lane_by_lane(lambda builder, number: number)
+absolute = _lane_by_lane(lambda builder, a: _call(builder, "fabs", a))
+sqrt = _lane_by_lane(lambda builder, a: _call(builder, "sqrt", a))
+copysign = _lane_by_lane(lambda builder, a, b: _call(builder, "copysign", a, b))
+# a where b is positive, and 0 elsewhere
+where_positive = _lane_by_lane(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, _ZERO), a, _ZERO)
+)
 
 
 @intrinsic
@@ -78,9 +123,7 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """Return a × b + c, in one instruction where the processor has it."""
 
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
-        name = f"llvm.fmuladd.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        return _call(builder, "fmuladd", *arguments)
 
     return vector(vector, vector, vector), code
 

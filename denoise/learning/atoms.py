@@ -12,8 +12,8 @@ import numpy as np
 import blotless
 from denoise.colour import to_opponent
 from denoise.dictionary import MAX_ATOMS, Dictionary
+from denoise.engines.layers import mean_free
 from denoise.engines.layout import Patch
-from denoise.engines.passes import mean_free
 from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
 from denoise.functions import UPDATE, Function, accepts, blaming, name_of

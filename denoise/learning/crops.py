@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from denoise.engines import TUNED_STRIDE
 from denoise.engines.products import Array
 from denoise.learning.training import Example
 
-SIGMAS = (2, 75)  # The range of noise that passes are for, on the 0-255 scale.
+SIGMAS = (2, 75)  # The range of noise that layers are for, on the 0-255 scale.
 TYPICAL_ERROR = 0.1  # A denoised photograph's mean square error, in units of the noise's.
-SIDE = 56  # Wide enough for the passes' reach; powers of two collide in the processor's cache.
+SIDE = 56  # Wide enough for the layers' reach; powers of two collide in the processor's cache.
 
 
 def draw_sigma(rng: np.random.Generator) -> float:
@@ -45,9 +44,6 @@ class Crops:
     def _crop(self, rng: np.random.Generator) -> Example:
         example = self.examples[int(np.searchsorted(self.bounds, rng.random()))]
         shape = example.noisy.shape
-        # On the patches' grid, as the passes will find the estimate when they are applied.
-        y, x = (
-            TUNED_STRIDE * rng.integers((n - self.side) // TUNED_STRIDE + 1) for n in shape[1:3]
-        )
+        y, x = (rng.integers(n - self.side + 1) for n in shape[1:3])
         box, order = np.s_[:, y : y + self.side, x : x + self.side], rng.choice([1, -1])
         return Example(*(np.broadcast_to(block, shape)[box][:, :, ::order] for block in example))

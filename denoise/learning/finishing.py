@@ -10,14 +10,14 @@ import numpy as np
 
 from blotless.blas import single_threaded_blas
 from denoise.dictionary import Dictionary
-from denoise.engines.chains import SHIFTS, Tuning, as_tuning, named_tuning, read_chains
 from denoise.engines.layout import Patch
-from denoise.engines.passes import Chain
+from denoise.engines.network import Network
+from denoise.engines.weights import SHIFTS, Tuning, as_tuning, named_tuning, read_networks
 from denoise.learning.atoms import deep_atoms
 from denoise.learning.crops import Crops
 from denoise.learning.held_out import Verdict, judge, score_on_twins
 from denoise.learning.lessons import Lesson, lesson_from
-from denoise.learning.start import threshold_passes
+from denoise.learning.start import threshold_network
 from denoise.learning.training import Example, Schedule, Trainer, train
 from denoise.learning.training_set import Piece
 from denoise.pipeline.shifts import fit_shift
@@ -25,7 +25,7 @@ from denoise.running import memory
 
 Progress = Callable[[int, int], object]  # Is told the steps that are done, and of how many.
 
-N_PASSES, WIDTHS = 3, {1: 96, 3: 112}  # Atoms in a pass, by channels.
+N_LAYERS, WIDTHS = 6, {1: 96, 3: 112}  # Atoms in a layer, by channels.
 STEPS, RATES = 1400, {"clean": 4e-3, "twins": 2e-3, "noisy": 1.5e-3}
 PIXELS_FOR_A_STEP = 128  # Fewer pixels get fewer steps, which would only learn them by heart.
 EXAMPLE_PIXELS, MOST_EXAMPLE_PIXELS = 2000, 2**24  # Made for each step, and in all.
@@ -62,20 +62,20 @@ def finished(
     The last entry of the recipe's "finishing" says what was found.
     """
     source = start if start.is_tuned else lesson.base
-    # A format-1 tuning is named anew, so that chains can be added to it.
+    # An older format's tuning is named anew, so that networks can be added to it.
     current = replace(start, tuning=named_tuning(source))
     record: dict[str, Any] = {"from": lesson.describe(), "kind": lesson.kind, "kept": False}
     if start.patch_size <= LARGEST_PATCH and (parts := lesson.split()):
         taught, held_out = parts
         steps = steps or min(STEPS, max(1, taught.n_pixels // PIXELS_FOR_A_STEP))
         schedule = Schedule(steps, RATES[lesson.kind], seed)
-        earlier = read_chains(current).get(lesson.situation.finish)
-        chain = _trained(start, earlier, taught, schedule, checkpoint, progress)
-        new = as_tuning({lesson.situation.finish: chain}, {})
+        earlier = read_networks(current).get(lesson.situation.finish)
+        network = _trained(start, earlier, taught, schedule, checkpoint, progress)
+        new = as_tuning({lesson.situation.finish: network})
         if lesson.kind == "twins":
             new, verdict = _best_for_twins(current, new, taught, held_out)
         else:
-            verdict = judge(chain, held_out, earlier)
+            verdict = judge(network, held_out, earlier)
         before, after, helps = verdict
         record |= {"steps": steps, "seed": seed, "kept": helps}
         record |= {"before": round(before, 2), "after": round(after, 2)}
@@ -110,12 +110,12 @@ def _best_for_twins(
 
 def _trained(
     start: Dictionary,
-    earlier: Chain | None,
+    earlier: Network | None,
     lesson: Lesson,
     schedule: Schedule,
     checkpoint: Path | None,
     progress: Progress | None,
-) -> Chain:
+) -> Network:
     pixels = min(EXAMPLE_PIXELS * schedule.steps, MOST_EXAMPLE_PIXELS)
     examples = lesson.training_examples(pixels, np.random.default_rng(schedule.seed))
     flat = lesson.situation.depth == 1
@@ -125,13 +125,14 @@ def _trained(
     return train(trainer, crops, schedule, checkpoint, report)
 
 
-def _untrained(start: Dictionary, lesson: Lesson, examples: Sequence[Example]) -> Chain:
+def _untrained(start: Dictionary, lesson: Lesson, examples: Sequence[Example]) -> Network:
     atoms, patch = start.atoms, Patch(1, *start.atoms.shape[1:])
     if lesson.situation.depth > 1:
         patch = DEEP_PATCHES[start.channels]
         stacks = [example.estimate for example in examples]
         atoms = deep_atoms(stacks, patch, WIDTHS[start.channels], start.recipe.get("method"))
-    return threshold_passes(atoms, patch, N_PASSES, WIDTHS[start.channels], following=True)
+    stride, width = max(patch.rows // 2, 1), WIDTHS[start.channels]
+    return threshold_network(atoms, patch, stride, N_LAYERS, width, following=True)
 
 
 def outcome(dictionary: Dictionary) -> str:

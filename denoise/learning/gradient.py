@@ -1,123 +1,192 @@
-"""Run passes and carry the gradient of a loss back through them. See `denoise.engines.passes`."""
+"""Run a layer, and carry the gradient of a loss back through it. See `denoise.engines.layers`."""
 
 import numpy as np
 
 from blotless.compiling import kernel
-from denoise.engines.layout import Layout
-from denoise.engines.passes import (
-    HALF,
-    ONE,
+from denoise.engines.layers import (
+    BIAS,
+    CONTEXT,
+    KEPT,
+    LOST,
+    OWN,
+    RESIDUAL,
     SQUASH,
-    Pass,
+    Layer,
+    Patches,
+    State,
     aligned,
     mean_free,
-    run_pass,
+    room_for,
+    run_layer,
     sigmoid,
-    squash,
 )
-from denoise.engines.products import STEP, Array, Starts, correlate, multiply
+from denoise.engines.products import STEP, Array, correlate, multiply
+from denoise.engines.vectors import (
+    LANES,
+    copysign,
+    load,
+    repeat,
+    sqrt,
+    store,
+    total,
+    where_positive,
+)
 
-AT_ONCE = 10 * STEP  # Patches. The weights' gradients are sums over them, and like long rows.
+AT_ONCE = 5 * STEP  # Patches. The weights' gradients are sums over them, and like long rows.
 
 
 class Tape:
-    """Runs one pass, and remembers what its gradient needs. It can be used again and again."""
+    """Runs one layer on unit noise, and remembers what its gradient needs. It can be used again."""
 
-    def __init__(self, layout: Layout, n_atoms: int) -> None:
-        self.layout = layout
-        self.codes = aligned((-(-layout.n_patches // AT_ONCE), 3, n_atoms * AT_ONCE))
+    def __init__(self, layer: Layer, patches: Patches, channels: int) -> None:
+        self.layer, self.channels = layer, channels
+        self.codes = room_for(layer, -(-patches.count // AT_ONCE), AT_ONCE)
+        self.gates = patches.gates(len(layer.gate))
+        self.ones = np.ones(patches.count + STEP, np.float32)
 
-    def forward(self, weights: Pass, y: Array, x: Array) -> Array:
-        """Return the next estimate."""
-        self.weights, self.y, self.x = weights, y, x
-        return run_pass(weights, self.layout, y, x, self.codes)
+    def forward(self, patches: Patches, noisy: Array, state: State) -> State:
+        """Return the next state."""
+        self.patches, self.noisy, self.state = patches, noisy, state
+        room = (self.ones, self.gates, self.codes)
+        return run_layer(self.layer, patches, noisy, state, *room, self.channels)
 
-    def backward(self, outer: Array, total: Pass, onward: bool = True) -> Array:
-        """Take the gradient by the next estimate, and add that by the weights to `total`.
+    def backward(self, outer: State, totals: Layer, onward: bool = True) -> State:
+        """Take the gradient by the next state, and add that by the weights to `totals`.
 
-        Returns the gradient by this pass's estimate, if it is wanted `onward`.
+        Returns the gradient by this layer's state, if it is wanted `onward`. It reuses the arrays
+        of `outer`.
         """
-        layout, (analysis, heed, gate, bias, synthesis) = self.layout, self.weights
-        centred = mean_free(analysis, layout.shape[3])
-        transposed = [np.ascontiguousarray(m.T) for m in (centred, -analysis, gate, synthesis)]
-        by_centred, inner = np.zeros_like(analysis), outer.copy()
+        layer, x = self.layer, self.state.estimate
+        centred = mean_free(layer.analysis, self.channels)
+        matrices = (centred, -layer.analysis, layer.hidden[:, :-1], layer.gate, layer.synthesis)
+        by_centred = np.zeros_like(centred)
         _backward(
-            self.x,
-            self.y - self.x,
-            outer * layout.share,
-            layout.starts,
-            layout.n_patches,
-            (*transposed, heed, bias),
+            tuple(np.ascontiguousarray(matrix.T) for matrix in matrices),
+            layer.per_atom,
+            self.patches,
+            (x, x[:0] if x is self.noisy else self.noisy - x),
+            self.gates,
             self.codes,
+            outer.estimate * self.patches.grid.share,
+            outer.gates,
             aligned((4, self.codes.shape[2])),
-            (by_centred, *total),
-            inner,
-            onward,
+            totals,
+            by_centred,
+            outer.estimate if onward else x[:0],
         )
-        total.analysis[:] += mean_free(by_centred, layout.shape[3])
-        return inner
+        totals.analysis[:] += mean_free(by_centred, self.channels)
+        if onward:
+            _through_context(layer.per_atom, self.patches, self.state.gates, outer.gates, totals)
+        return outer
 
 
 @kernel
 def _backward(
-    x: Array,
-    removed: Array,
-    outer: Array,
-    starts: Starts,
-    n_patches: int,
-    weights: tuple[Array, ...],
+    transposes: tuple[Array, ...],
+    per_atom: Array,
+    patches: Patches,
+    inputs: tuple[Array, Array],
+    gates: Array,
     codes: Array,
+    outer: Array,
+    d_gates: Array,
     work: Array,
-    totals: tuple[Array, ...],
-    inner: Array,
-    onward: bool,
+    totals: Layer,
+    d_centred: Array,
+    d_x: Array,
 ) -> None:
     """`d_name` is the gradient by `name`, and `name_t` a transpose."""
-    centred_t, minus_analysis_t, gate_t, synthesis_t, heed, bias = weights
-    d_centred, d_analysis, d_heed, d_gate, d_bias, d_synthesis = totals
+    centred_t, minus_analysis_t, hidden_t, gate_t, synthesis_t = transposes
+    (x, removed), starts, n_units = inputs, patches.grid.starts, len(totals.hidden)
     d_kept, d_lost, d_z, spare = work[0], work[1], work[2], work[3]
-    rows = np.arange(len(heed)) * AT_ONCE
-    for first in range(0, n_patches, AT_ONCE):
+    with_ones = np.arange(len(per_atom) + 1) * AT_ONCE
+    rows, zero = with_ones[:-1], repeat(0)
+    d_gates[:, patches.first_gate + patches.count :] = 0
+    for first in range(0, patches.count, AT_ONCE):
         slot = codes[first // AT_ONCE]
-        kept, lost, z = slot[0], slot[1], slot[2]
-        count = min(AT_ONCE, n_patches - first)
+        kept, lost, strengths, units = slot[0], slot[1], slot[2], slot[3]
+        count = min(AT_ONCE, patches.count - first)
         length = -(-count // STEP) * STEP
+        lines = np.arange(len(rows)) * gates.shape[1] + patches.first_gate + first
 
         # Back through the synthesis and the gains. `spare` gets the codes that were synthesised.
         multiply(synthesis_t, outer[first:], starts, d_kept, rows, length, False)
-        for atom in range(len(heed)):
-            b, row, total = bias[atom, 0], np.uintp(rows[atom]), np.float32(0)
-            for i in range(row, row + np.uintp(count)):
-                t, noisy, d_code = z[i] + b, kept[i] + lost[i], d_kept[i]
-                root = ONE / np.sqrt(ONE + t * t)
-                gain = sigmoid(t)
-                spare[i] = gain * noisy - kept[i]
-                slope = d_code * noisy * HALF * root * root * root
-                d_z[i], d_lost[i], d_kept[i] = slope, d_code * gain, d_code * (gain - ONE)
-                total += slope
-            d_bias[atom, 0] += total
-            for i in range(row + np.uintp(count), row + np.uintp(length)):
-                spare[i] = d_z[i] = d_lost[i] = d_kept[i] = 0
-        correlate(outer[first:], starts, spare, rows, length, d_synthesis)
+        for atom, row in enumerate(rows):
+            d_kept[row + count : row + length] = 0
+            l, a = per_atom[atom, LOST], per_atom[atom, KEPT]  # noqa: E741
+            by_own = by_bias = by_lost = by_kept = zero
+            for i in range(0, length, LANES):
+                z, d_code = load(gates, lines[atom] + i), load(d_kept, row + i)
+                k, r, gain, root = (
+                    load(kept, row + i),
+                    load(lost, row + i),
+                    sigmoid(z),
+                    1 / sqrt(1 + z * z),
+                )
+                slope = d_code * (r + a * k) * 0.5 * root * root * root + load(
+                    d_gates, lines[atom] + i
+                )
+                store(spare, row + i, (gain + l) * r - a * (1 - gain) * k)
+                store(d_z, row + i, slope)
+                store(d_gates, lines[atom] + i, slope)
+                store(d_lost, row + i, d_code * (gain + l))
+                store(d_kept, row + i, d_code * a * (gain - 1))
+                by_own += slope * load(strengths, row + i)
+                by_bias += slope
+                by_lost += d_code * r
+                by_kept += d_code * (gain - 1) * k
+            spare[row + count : row + length] = 0
+            totals.per_atom[atom, OWN] += total(by_own)
+            totals.per_atom[atom, BIAS] += total(by_bias)
+            totals.per_atom[atom, LOST] += total(by_lost)
+            totals.per_atom[atom, KEPT] += total(by_kept)
+        correlate(outer[first:], starts, spare, rows, length, totals.synthesis)
 
-        # Back through the gate. `spare` gets the gradient by the strengths, and then those.
+        # Back through the gate. `spare` gets the gradient by the strengths.
         multiply(gate_t, d_z, rows, spare, rows, length, False)
-        for atom in range(len(heed)):
-            h, row, total = heed[atom, 0], np.uintp(rows[atom]), np.float32(0)
-            for i in range(row, row + np.uintp(length)):
-                judged = kept[i] + h * lost[i]
-                level = ONE + SQUASH * abs(judged)
-                slope = (spare[i] if judged >= 0 else -spare[i]) / (level * level)
-                d_kept[i] += slope
-                d_lost[i] += h * slope
-                total += slope * lost[i]
-                spare[i] = squash(judged)
-            d_heed[atom, 0] += total
-        correlate(d_z, rows, spare, rows, length, d_gate)
+        if n_units:
+            correlate(d_z, rows, units, rows[:n_units], length, totals.gate)
+            for i in range(0, n_units * AT_ONCE, LANES):  # The units give way to their gradient.
+                store(units, i, where_positive(load(spare, i), load(units, i)))
+            correlate(units, rows[:n_units], strengths, with_ones, length, totals.hidden)
+            multiply(hidden_t, units, rows[:n_units], spare, rows, length, False)
+        else:
+            correlate(d_z, rows, strengths, rows, length, totals.gate)
+        for atom, row in enumerate(rows):
+            h, d, by_residual = per_atom[atom, RESIDUAL], per_atom[atom, OWN], zero
+            for i in range(row, row + length, LANES):
+                room = 1 - SQUASH * load(strengths, i)
+                slope = copysign(room * room, load(kept, i) + h * load(lost, i))
+                slope = slope * (load(spare, i) + d * load(d_z, i))
+                store(d_kept, i, load(d_kept, i) + slope)
+                store(d_lost, i, load(d_lost, i) + h * slope)
+                by_residual += slope * load(lost, i)
+            totals.per_atom[atom, RESIDUAL] += total(by_residual)
 
         # Back through the analysis.
         correlate(d_kept, rows, x[first:], starts, length, d_centred)
-        correlate(d_lost, rows, removed[first:], starts, length, d_analysis)
-        if onward:
-            multiply(centred_t, d_kept, rows, inner[first:], starts, length, True)
-            multiply(minus_analysis_t, d_lost, rows, inner[first:], starts, length, True)
+        if len(removed):
+            correlate(d_lost, rows, removed[first:], starts, length, totals.analysis)
+        if len(d_x):
+            multiply(centred_t, d_kept, rows, d_x[first:], starts, length, True)
+            multiply(minus_analysis_t, d_lost, rows, d_x[first:], starts, length, True)
+
+
+@kernel
+def _through_context(
+    per_atom: Array, patches: Patches, before: Array, d_gates: Array, totals: Layer
+) -> None:
+    """Turn the gradient by this layer's z into that by the z of the layer before, in place."""
+    d_before, first = np.empty(d_gates.shape[1], np.float32), patches.first_gate
+    for atom in range(len(per_atom)):
+        d_before[:] = 0
+        d_z, z = d_gates[atom], before[atom]
+        for k, neighbour in enumerate(patches.neighbours):
+            u, by_u = per_atom[atom, CONTEXT + k], repeat(0)
+            for i in range(0, patches.count, LANES):
+                slope = load(d_z, first + i)
+                by_u += slope * load(z, neighbour + i)
+                store(d_before, neighbour + i, load(d_before, neighbour + i) + u * slope)
+            totals.per_atom[atom, CONTEXT + k] += total(by_u)
+        for i in range(0, len(d_z), LANES):
+            store(d_z, i, load(d_before, i))

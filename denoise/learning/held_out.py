@@ -7,7 +7,7 @@ import numpy as np
 
 from denoise.arrays import apply
 from denoise.dictionary import Dictionary
-from denoise.engines.passes import Chain, run_chain
+from denoise.engines.network import Network, run_network
 from denoise.engines.products import Array
 from denoise.learning.examples import ADDED, MARGIN
 from denoise.learning.lessons import Lesson
@@ -31,24 +31,24 @@ class Verdict(NamedTuple):
     helps: bool
 
 
-def judge(chain: Chain, lesson: Lesson, earlier: Chain | None = None) -> Verdict:
+def judge(network: Network, lesson: Lesson, earlier: Network | None = None) -> Verdict:
     """Passes must help, and beat any `earlier` ones that they would replace."""
-    verdict = _judge(chain, lesson)
+    verdict = _judge(network, lesson)
     if earlier is None:
         return verdict
     before = _judge(earlier, lesson).after
     return Verdict(before, verdict.after, verdict.helps and verdict.after > before)
 
 
-def _judge(chain: Chain, lesson: Lesson) -> Verdict:
+def _judge(network: Network, lesson: Lesson) -> Verdict:
     """Score on a held-out lesson of clean or noisy images, with the same noise on every call."""
     pixels = min(PIXELS, 4 * lesson.n_pixels)
     made = lesson.examples(pixels, np.random.default_rng(0), SIGMA)
     if lesson.kind == "noisy":
-        return _judge_blindly(chain, made, _typical_unit(lesson))
-    before, after = _psnrs(chain, made, SIGMA)
+        return _judge_blindly(network, made, _typical_unit(lesson))
+    before, after = _psnrs(network, made, SIGMA)
     others = [
-        _psnrs(chain, lesson.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
+        _psnrs(network, lesson.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
         for sigma in OTHER_SIGMAS
     ]
     return Verdict(before, after, after > before and all(b > a - MOST_LOST for a, b in others))
@@ -63,18 +63,18 @@ def score_on_twins(dictionary: Dictionary, lesson: Lesson) -> float:
     return float(_decibels(np.array(errors), 1).mean())
 
 
-def _psnrs(chain: Chain, made: Sequence[Sequence[Example]], unit: float) -> tuple[float, float]:
-    errors = [[np.mean((x - one.target) ** 2) for x in _results(chain, one)] for (one,) in made]
+def _psnrs(network: Network, made: Sequence[Sequence[Example]], unit: float) -> tuple[float, float]:
+    errors = [[np.mean((x - one.target) ** 2) for x in _results(network, one)] for (one,) in made]
     before, after = _decibels(np.array(errors), unit).mean(axis=0)
     return float(before), float(after)
 
 
-def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float) -> Verdict:
+def _judge_blindly(network: Network, made: Sequence[Sequence[Example]], unit: float) -> Verdict:
     """The error is the distance from the noisy picture, less its noise, plus twice what leaked."""
     distance, leaked, noise = np.zeros(2), np.zeros(2), 0.0
     for first, second in made:
         y, fresh = (first.target + second.target) / 2, (second.target - first.target) * ADDED / 2
-        plus, minus = (np.array(_results(chain, example)) for example in (first, second))
+        plus, minus = (np.array(_results(network, example)) for example in (first, second))
         distance += [
             np.mean((a - y) ** 2 + (b - y) ** 2) / 2 for a, b in zip(plus, minus, strict=True)
         ]
@@ -88,10 +88,10 @@ def _judge_blindly(chain: Chain, made: Sequence[Sequence[Example]], unit: float)
     return Verdict(before, after, bool(after - before > LEAST_ESTIMATED_GAIN and min(gains) > 0))
 
 
-def _results(chain: Chain, example: Example) -> tuple[Array, Array]:
+def _results(network: Network, example: Example) -> tuple[Array, Array]:
     margins = [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)]
     noisy, estimate = (np.pad(block, margins, "symmetric") for block in example[:2])
-    return example.estimate, trim(run_chain(chain, noisy, estimate), MARGIN)
+    return example.estimate, trim(run_network(network, noisy, estimate), MARGIN)
 
 
 def _typical_unit(lesson: Lesson) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from denoise.colour import to_opponent
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
-from denoise.engines.tuned import Situation
+from denoise.engines.unrolled import Situation
 from denoise.learning import examples
 from denoise.learning.crops import draw_sigma
 from denoise.learning.training import Example

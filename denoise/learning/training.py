@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blotless.blas import single_threaded_blas
-from denoise.engines import TUNED_STRIDE
-from denoise.engines.chains import FAST_SHARED
-from denoise.engines.layout import Layout, layout_for
-from denoise.engines.passes import Chain, Pass
+from denoise.engines.layers import Layer, State
+from denoise.engines.layout import Offset, layout_for
+from denoise.engines.network import Network
 from denoise.engines.products import Array
 from denoise.errors import DenoiseError
 from denoise.io.atomic import atomic_write
@@ -23,13 +22,13 @@ from denoise.learning.soap import Soap
 CHECKPOINT_SECONDS = 30
 WARM_UP = 100  # Steps over which the learning rate rises, while the optimiser finds its bases.
 # Gates hold larger numbers than atoms do, and so take larger steps.
-RATES = {"analysis": 1, "heed": 2, "gate": 2, "bias": 2, "synthesis": 1}
+RATES = {"analysis": 1, "hidden": 2, "gate": 2, "per_atom": 4, "synthesis": 1}
 LONGEST_GRADIENT = 0.3  # Longer ones, from rare crops, are shortened to this.
-FAST_WEIGHT = 0.1  # Of the shortcut's result in the loss: too little to hold the full one back.
+FAST_WEIGHT = 0.15  # Of the early exit's error in the loss: too little to hold the last layer back.
 
 
 class Example(NamedTuple):
-    """(D, H, W, C) blocks in units of the noise: passes should take `estimate` to `target`."""
+    """(D, H, W, C) blocks in units of the noise: layers should take `estimate` to `target`."""
 
     noisy: Array
     estimate: Array
@@ -54,12 +53,21 @@ class Schedule:
 
 
 class Trainer:
-    """A chain's weights on their way. With a `shortcut`, its last pass is the fast setting's."""
+    """A network's weights on their way.
 
-    def __init__(self, start: Chain, shortcut: bool = False) -> None:
-        passes = tuple(Pass(*(matrix.copy() for matrix in weights)) for weights in start.passes)
-        self.chain, self.shortcut = Chain(start.patch, passes), shortcut
-        self.matrices = [matrix for weights in passes for matrix in weights]
+    The grids start from another origin at each step, or the network would learn that edges lie
+    where crops meet. `aligned` holds them still, for faults that have a grid of their own.
+    """
+
+    def __init__(self, start: Network, aligned: bool = False) -> None:
+        layers = [*start.layers, start.early_exit] if start.early_exit else start.layers
+        self.layers = [Layer(*(matrix.copy() for matrix in layer)) for layer in layers]
+        self.network = start._replace(
+            layers=tuple(self.layers[: len(start.layers)]),
+            early_exit=start.early_exit and self.layers[-1],
+        )
+        self.aligned = aligned
+        self.matrices = [matrix for layer in self.layers for matrix in layer]
         self.optimisers = [Soap(*matrix.shape) for matrix in self.matrices]
         self._tapes: dict[tuple[int, ...], list[Tape]] = {}
 
@@ -70,44 +78,53 @@ class Trainer:
 
     def step(self, examples: Sequence[Example], rate: float, count: int) -> None:
         """Take step number `count`, from 1."""
-        gradients = [matrix for total in self.gradient(examples) for matrix in total]
+        stride = self.network.stride
+        origin = (0, 0) if self.aligned else divmod(count % stride**2, stride)
+        gradients = [matrix for total in self.gradient(examples, origin) for matrix in total]
         length = np.sqrt(sum(float(np.vdot(gradient, gradient)) for gradient in gradients))
         if not np.isfinite(length):
             raise DenoiseError(f"Training diverged at step {count}. Try another seed or images.")
         shortening = float(LONGEST_GRADIENT / max(length, LONGEST_GRADIENT))
-        rates = list(RATES.values()) * len(self.chain.passes)
+        rates = list(RATES.values()) * len(self.layers)
         for k, gradient in enumerate(gradients):
-            direction = self.optimisers[k].direction(shortening * gradient, count)
-            self.matrices[k] -= rate * rates[k] * direction
+            if gradient.size:
+                direction = self.optimisers[k].direction(shortening * gradient, count)
+                self.matrices[k] -= rate * rates[k] * direction
 
-    def gradient(self, examples: Sequence[Example]) -> list[Pass]:
-        """Return the gradient of the mean weighted squared error, by the weights of each pass."""
-        totals = [Pass(*map(np.zeros_like, weights)) for weights in self.chain.passes]
+    def gradient(self, examples: Sequence[Example], origin: Offset) -> list[Layer]:
+        """Return the gradient of the mean weighted squared error, by the weights of each layer."""
+        totals = [Layer(*map(np.zeros_like, layer)) for layer in self.layers]
         for example in examples:
-            self._add_gradient(example, 1 / (len(examples) * example.noisy.size), totals)
+            self._add_gradient(example, 1 / (len(examples) * example.noisy.size), origin, totals)
         return totals
 
-    def _add_gradient(self, example: Example, share: float, totals: list[Pass]) -> None:
-        passes, shape = self.chain.passes, example.noisy.shape
-        layout = layout_for(shape, self.chain.patch, TUNED_STRIDE)
-        tapes = self._tapes_for(layout)
+    def _add_gradient(
+        self, example: Example, share: float, origin: Offset, totals: list[Layer]
+    ) -> None:
+        network, shape = self.network, example.noisy.shape
+        layout = layout_for(shape, network.patch, network.stride)
+        every = network.patches(layout, origin)
+        if shape not in self._tapes:
+            self._tapes[shape] = [Tape(layer, every[0], shape[3]) for layer in self.layers]
+        tapes = self._tapes[shape]
         y, x, target = map(layout.flatten, example[:3])
-        slope = layout.flatten(np.broadcast_to(2 * share * example.weight, shape), "constant")
+        weight = np.broadcast_to(2 * share * example.weight, shape).copy()
+        weight[0, : network.patch.rows] = 0  # Too few patches lie on these rows.
+        slope = layout.flatten(weight, "constant")
 
-        estimates, n_main = [x], len(passes) - self.shortcut
-        for k in range(n_main):
-            estimates.append(tapes[k].forward(passes[k], y, estimates[k]))
-        outer = slope * (estimates[-1] - target)
-        for k in reversed(range(n_main)):
-            if self.shortcut and k == FAST_SHARED - 1:
-                fast = tapes[-1].forward(passes[-1], y, estimates[FAST_SHARED])
-                outer += tapes[-1].backward(FAST_WEIGHT * slope * (fast - target), totals[-1])
+        def gradient_at(end: State, importance: float = 1.0) -> State:
+            return State(importance * slope * (end.estimate - target), np.zeros_like(end.gates))
+
+        states = [State(x, np.zeros_like(tapes[0].gates))]
+        for tape, patches in zip(tapes, every, strict=False):
+            states.append(tape.forward(patches, y, states[-1]))
+        outer = gradient_at(states[-1])
+        for k in reversed(range(len(every))):
             outer = tapes[k].backward(outer, totals[k], onward=k > 0)
-
-    def _tapes_for(self, layout: Layout) -> list[Tape]:
-        if layout.shape not in self._tapes:
-            self._tapes[layout.shape] = [Tape(layout, len(p.gate)) for p in self.chain.passes]
-        return self._tapes[layout.shape]
+            if network.early_exit and k == network.exit_after:
+                end = tapes[-1].forward(every[k], y, states[k])
+                fast = tapes[-1].backward(gradient_at(end, FAST_WEIGHT), totals[-1])
+                outer = State(outer.estimate + fast.estimate, outer.gates + fast.gates)
 
 
 @single_threaded_blas()
@@ -117,7 +134,7 @@ def train(
     schedule: Schedule,
     checkpoint: Path | None = None,
     progress: Callable[[int], object] | None = None,
-) -> Chain:
+) -> Network:
     """Train, from `checkpoint` if it is there. `progress` is told how many steps are done.
 
     A resumed run ends with the weights of an unbroken one. The caller removes the checkpoint once
@@ -135,7 +152,7 @@ def train(
             saved = time.monotonic()
         if progress:
             progress(step + 1)
-    return trainer.chain
+    return trainer.network
 
 
 def _fingerprint(trainer: Trainer, draw: Draw, schedule: Schedule) -> str:

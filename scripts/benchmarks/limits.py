@@ -18,8 +18,7 @@ import denoise
 from benchmarks.common import load, table, with_noise
 from benchmarks.denoisers import DENOISERS
 from benchmarks.ffdnet_peer import ffdnet
-from denoise.engines import TUNED_STRIDE
-from denoise.engines.chains import read_chains
+from denoise.engines.weights import read_networks
 
 # ONNX Runtime has no such switch, so FFDNet keeps the machine's own code in both.
 AVX2 = {"OPENBLAS_CORETYPE": "Haswell", "NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
@@ -62,10 +61,10 @@ def _race() -> dict[str, float]:
 
 
 def _work() -> float:
-    """Count the GFLOP of the passes' matrix products that a megapixel needs, with no margins."""
-    passes = read_chains(denoise.Dictionary.builtin())["main"].passes
-    products = sum(2 * p.analysis.size + p.gate.size + p.synthesis.size for p in passes)
-    return 2 * (products - passes[0].analysis.size) / TUNED_STRIDE**2 / 1e3
+    """Count the GFLOP of the layers' matrix products that a megapixel needs, with no margins."""
+    _, stride, layers, *_ = read_networks(denoise.Dictionary.builtin())["main"]
+    products = sum(2 * a.size + v.size + w.size + b.size for a, v, w, _, b in layers)
+    return 2 * (products - layers[0].analysis.size) / stride**2 / 1e3
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def psnr_on_faces(
 
 def psnr(face: np.ndarray, atoms: np.ndarray, sigma: float, rng: np.random.Generator) -> float:
     noisy = (face / sigma + rng.standard_normal(face.shape)).astype(np.float32)
-    result = sigma * denoise_tile(noisy[..., None], atoms, blend=30 / sigma)[..., 0]
+    result = sigma * denoise_tile(noisy[..., None], atoms=atoms, blend=30 / sigma)[..., 0]
     return peak_signal_noise_ratio(face, result.clip(0, 255), data_range=255)
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import denoise
 from blotless.blas import single_threaded_blas
-from denoise.engines import tuned
+from denoise.engines import unrolled
 
 
 def counts():
@@ -64,7 +64,9 @@ def test_a_callers_own_limit_does_not_free_our_threads():
 
 def test_every_tile_is_denoised_on_one_blas_thread(monkeypatch):
     seen = []
-    monkeypatch.setattr(tuned.Route, "estimate", lambda _, tile: seen.append(counts()) or tile)
+    monkeypatch.setattr(
+        unrolled.Route, "estimate", lambda _, tile, sigma: seen.append(counts()) or tile
+    )
     denoise.apply(np.zeros((8, 1100)), sigma=1, threads=2)
     assert seen == [{1}] * 3
     assert counts() == {3}

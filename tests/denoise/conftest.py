@@ -71,14 +71,17 @@ def noisy_ramp():
 
 
 @pytest.fixture(scope="session")
-def random_chain():
-    """Passes with random weights, of a width that no kernel's tiles divide."""
-    from denoise.engines.passes import Chain, Pass
+def random_network():
+    """Layers with random weights, of a width that no kernel's tiles divide."""
+    from denoise.engines.layers import N_PER_ATOM, Layer
+    from denoise.engines.network import Network, shifted_offsets
 
-    def make(patch, n_passes, width=11):
+    def make(patch, depth, width=11, stride=2, units=5):
         rng, values = np.random.default_rng(0), np.prod(patch)
-        shapes = [(width, values), (width, 1), (width, width), (width, 1), (values, width)]
-        weights = [[rng.normal(0, 0.2, s).astype("f4") for s in shapes] for _ in range(n_passes)]
-        return Chain(patch, tuple(Pass(*matrices) for matrices in weights))
+        gate = [(units, width + 1), (width, units or width), (width, N_PER_ATOM)]
+        shapes = [(width, values), *gate, (values, width)]
+        weights = [[rng.normal(0, 0.2, s).astype("f4") for s in shapes] for _ in range(depth)]
+        layers = tuple(Layer(*matrices) for matrices in weights)
+        return Network(patch, stride, layers, shifted_offsets(stride, depth))
 
     return make

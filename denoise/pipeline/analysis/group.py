@@ -113,6 +113,6 @@ def _rician_sigma(noise: NoiseModel, windows: list[Window], settings: Settings) 
 def _learned_shift(plan: Plan) -> NDArray[np.float32] | None:
     if plan.engine.name != "tuned" or plan.dictionary.channels != plan.channels:
         return None
-    from denoise.engines.chains import read_shift
+    from denoise.engines.weights import read_shift
 
     return read_shift(plan.dictionary, plan.noise.is_correlated, len(SIZES) - 1)

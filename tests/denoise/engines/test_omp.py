@@ -39,7 +39,7 @@ def test_it_agrees_with_scikit_learn_run_patch_by_patch(shape, size, stride, ble
     contrast = np.geomspace(0.7, 9, shape[1])[:, None]
     tile = (100 + contrast * rng.standard_normal(shape)).astype(np.float32)
     original = tile.copy()
-    result = denoise_tile(tile, atoms, stride=stride, blend=blend)
+    result = denoise_tile(tile, atoms=atoms, stride=stride, blend=blend)
     assert result.dtype == np.float32
     np.testing.assert_allclose(result, patch_by_patch(tile, atoms, stride, blend), atol=1e-3)
     np.testing.assert_array_equal(tile, original)
@@ -48,7 +48,9 @@ def test_it_agrees_with_scikit_learn_run_patch_by_patch(shape, size, stride, ble
 def test_a_flat_tile_comes_back_unchanged():
     tile = np.full((9, 12, 3), [1e4, -3, 0], np.float32)
     atoms = random_atoms(np.random.default_rng(0), 5, 6, 3)
-    np.testing.assert_allclose(denoise_tile(tile, atoms, stride=3, blend=2.0), tile, rtol=1e-6)
+    np.testing.assert_allclose(
+        denoise_tile(tile, atoms=atoms, stride=3, blend=2.0), tile, rtol=1e-6
+    )
 
 
 def test_the_tolerance_is_elad_and_aharons_and_tighter_for_colour():

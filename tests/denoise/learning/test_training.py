@@ -6,13 +6,13 @@ from skimage import data
 
 from denoise import DenoiseError, Dictionary
 from denoise.engines.layout import Patch
-from denoise.engines.passes import run_chain
+from denoise.engines.network import run_network
 from denoise.learning import training
 from denoise.learning.crops import Crops
-from denoise.learning.start import threshold_passes
+from denoise.learning.start import threshold_network
 from denoise.learning.training import Example, Schedule, Trainer, train
 
-START = threshold_passes(Dictionary.dct().atoms, Patch(1, 8, 8, 1), 2, 64, following=False)
+START = threshold_network(Dictionary.dct().atoms, Patch(1, 8, 8, 1), 4, 3, 64, following=False)
 SCHEDULE = Schedule(steps=200, rate=6e-3)
 
 
@@ -37,7 +37,7 @@ def stop_at_20(done):
 
 def test_training_gains_on_another_image(trained):
     noisy, _, clean, _ = example(data.coins())
-    before, after = (np.mean((run_chain(c, noisy, noisy) - clean) ** 2) for c in (START, trained))
+    before, after = (np.mean((run_network(c, noisy, noisy) - clean) ** 2) for c in (START, trained))
     assert 10 * np.log10(before / after) > 0.3
 
 
@@ -50,7 +50,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(trained, tmp_path, monkey
         train(Trainer(START), Crops([example(data.coins())], 1), SCHEDULE, checkpoint)
     resumed = train(Trainer(START), CROPS, SCHEDULE, checkpoint, seen.append)
     assert seen[0] == 21
-    np.testing.assert_equal(resumed.passes, trained.passes)
+    np.testing.assert_equal(resumed.layers, trained.layers)
 
 
 def test_a_run_that_diverges_stops_at_once():

@@ -16,6 +16,6 @@ def test_halving_and_doubling_sample_a_smooth_image_where_they_should():
 
 def test_an_engine_that_removes_nothing_gives_the_image_back():
     image = np.random.default_rng(0).normal(size=(80, 72, 3)).astype("f4")
-    idle = Engine("idle", lambda tile: tile, channels=3, margin=4, size=1, stride=1)
+    idle = Engine("idle", lambda tile, sigma: tile, channels=3, margin=4, size=1, stride=1)
     result = denoise_scales(image, np.full((3, 3), 2, "f4"), idle, margin=4)
     np.testing.assert_allclose(result, image[12:-12, 12:-12], atol=1e-6)

@@ -1,13 +1,13 @@
-"""Improve an estimate with distant patches that look alike.
+"""The non-local step: improve an estimate with distant patches that look alike.
 
 After Herbreteau and Kervrann, "Towards a unified view of unsupervised non-local methods for image
 denoising: the NL-Ridge approach", 2022. The rows of X are a group of similar patches of the
 estimate, and those of Y the same patches of the noisy image, both without their means. Then
 
-    Z = Θ Y,   Θ = I − λ (X Xᵀ + λ I)⁻¹
+    Z = Θ Y,   Θ = I − λ (X Xᵀ + λ I)⁻¹,   λ ∝ σ²
 
-rebuilds each patch from its fellows, with the weights that would be best if X were the truth.
-In a stack the fellows come from neighbouring planes too, and so follow any motion.
+rebuilds each patch from the others, with the weights that would be best if X were the truth.
+In a stack similar patches come from neighbouring planes too, and so follow any motion.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blotless.compiling import kernel
-from denoise.engines.passes import aligned
+from denoise.engines.layers import aligned
+from denoise.engines.network import patch_variance
 from denoise.engines.products import STEP, Array, Starts, multiply
 from denoise.engines.vectors import LANES, load, multiply_add, repeat, store, total
 
@@ -37,45 +38,53 @@ FLAT = 0.04  # A patch of less variance gains nothing, and starts no group.
 WORST_CONDITION = 1e5  # Beyond this, float32 cannot invert the matrix; nor is there much to gain.
 
 
-class Grouping(NamedTuple):
+class NonLocal(NamedTuple):
     """The step's settings, which a dictionary keeps."""
 
     stride: int  # Between the patches that start groups.
     ridge: float  # λ for each value of a patch.
-    doubt: float  # The old estimate counts as this many of the best rebuilt patches.
-    reach: int = 0  # Planes before and after its own in which a patch's fellows are sought.
+    prior: float  # The old estimate counts as this many of the best rebuilt patches.
+    reach: int = 0  # Planes before and after its own in which similar patches are sought.
 
 
-def with_similar(grouping: Grouping, noisy: Array, estimate: Array) -> Array:
-    """Return a better estimate of a (D, H, W, C) block whose noise is white, with deviation 1.
+def run_non_local(
+    settings: NonLocal, noisy: Array, estimate: Array, sigma: Array | None = None
+) -> Array:
+    """Return a better estimate of a (D, H, W, C) block with white noise of σ = 1, or `sigma`.
 
     Only the luminance changes: chroma has too little detail to gain.
     """
     depth, height, width = shape = noisy.shape[:3]
-    stride, ridge, doubt, reach = grouping
+    stride, ridge, prior, reach = settings
     if min(height, width) < WINDOW + SIZE - 1:
         return estimate
     y, x = (np.pad(block[..., 0].ravel(), (0, LANES)) for block in (noisy, estimate))
     span = min(2 * reach + 1, depth)
-    groups = find_groups(x[:-LANES].reshape(shape), stride, span, PROBES @ [width, 1])
+    variance = (
+        np.ones(1, np.float32) if sigma is None else patch_variance(sigma, (1, SIZE, SIZE)).ravel()
+    )
+    groups = find_groups(x[:-LANES].reshape(shape), variance, stride, span, PROBES @ [width, 1])
 
     change, weight = np.zeros_like(x), np.zeros(shape, np.float32)
     work = aligned((5, GROUP * PADDED))
-    rebuild(y, x, groups, width, np.float32(ridge * SIZE**2), work, change, weight.ravel())
+    rebuild(
+        y, x, groups, width, np.float32(ridge * SIZE**2) * variance, work, change, weight.ravel()
+    )
     # A pixel's weight is that of all the patches on it, which is noted at their corners.
     for shift in (1, 2, 4):
         weight[:, shift:] += weight[:, :-shift]
         weight[:, :, shift:] += weight[:, :, :-shift]
     better = estimate.copy()
-    better[..., 0] += change[:-LANES].reshape(shape) / (doubt + weight)
+    better[..., 0] += change[:-LANES].reshape(shape) / (prior + weight)
     return better
 
 
 @kernel
-def find_groups(block: Array, stride: int, span: int, probes: Starts) -> Starts:
+def find_groups(block: Array, variance: Array, stride: int, span: int, probes: Starts) -> Starts:
     """Return, for each patch that starts a group, where the nearly most similar ones start.
 
-    They lie in the `span` planes around its own.
+    They lie in the `span` planes around its own. `variance` is the noise's: one value, or one for
+    the patch at each place.
     """
     depth, height, width = block.shape
     flat, n_groups = block.ravel(), 0
@@ -84,8 +93,9 @@ def find_groups(block: Array, stride: int, span: int, probes: Starts) -> Starts:
     winners = np.empty(N_HEATS, np.int32)
     for z, y, x in np.ndindex(depth, (height - SIZE) // stride + 1, (width - SIZE) // stride + 1):
         y, x = y * stride, x * stride
-        patch = flat[(z * height + y) * width + x :]
-        if _variance(patch, probes) < FLAT:
+        start = (z * height + y) * width + x
+        patch = flat[start:]
+        if _variance(patch, probes) < FLAT * variance[start % len(variance)]:
             continue
         first = min(max(z - span // 2, 0), depth - span)
         top = min(max(y - WINDOW // 2, 0), height - SIZE + 1 - WINDOW)
@@ -152,7 +162,7 @@ def rebuild(
     estimate: Array,
     groups: Starts,
     width: int,
-    ridge: np.float32,
+    ridges: Array,
     work: Array,
     change: Array,
     weight: Array,
@@ -167,6 +177,7 @@ def rebuild(
     x_rows, square = x.reshape(GROUP, PADDED), theta.reshape(GROUP, GROUP)
     leaks = np.empty(GROUP, np.float32)
     for group in groups:
+        ridge = ridges[group[0] % len(ridges)]
         _gather(estimate, group, width, inside, x)
         _gather(noisy, group, width, inside, y)
         for value in range(SIZE * SIZE):
