@@ -110,7 +110,7 @@ def write_nef(path: Path | str, values: NDArray, pattern: str, orientation: int 
 
 def write_raf(path: Path | str, values: NDArray, pattern: str | None = X_TRANS) -> None:
     """A JPEG with the EXIF, Fujifilm's own tags, and the mosaic. No pattern makes a Super CCD."""
-    PIL.Image.new("RGB", (32, 32)).save(jpeg := BytesIO(), "JPEG", exif=_exif("FUJIFILM", "X-T2"))
+    PIL.Image.new("RGB", (32, 32)).save(jpeg := BytesIO(), "JPEG", exif=_exif("FUJIFILM", "X-E1"))
     preview = jpeg.getvalue()
     preview = preview[:2] + preview[preview.index(b"\xff\xe1") :]  # without JFIF
     size = struct.pack(">2H", *values.shape)
@@ -125,7 +125,7 @@ def write_raf(path: Path | str, values: NDArray, pattern: str | None = X_TRANS) 
     parts = (preview, listed, sensor)
     starts = np.cumsum([148, len(preview), len(listed)])
     places = [n for start, part in zip(starts, parts, strict=True) for n in (start, len(part))]
-    head = b"FUJIFILMCCD-RAW 0201FF139501X-T2".ljust(84, b"\0") + struct.pack(">6I", *places)
+    head = b"FUJIFILMCCD-RAW 0201FF139501X-E1".ljust(84, b"\0") + struct.pack(">6I", *places)
     Path(path).write_bytes(head.ljust(148, b"\0") + b"".join(parts))
 
 

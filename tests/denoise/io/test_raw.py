@@ -180,7 +180,7 @@ def test_a_cameras_exif_and_makers_note_are_kept_with_a_preview(run_apply, name)
     KINDS[name](name)
     run_apply(name, "--strength", 0, "-o", "a.dng")
     tags = tags_of("a.dng")
-    assert tags["UniqueCameraModel"] in ("NIKON D750", "FUJIFILM X-T2")
+    assert tags["UniqueCameraModel"] in ("NIKON D750", "FUJIFILM X-E1")
     assert tags["ExifTag"]["LensModel"] == "35mm f/2"
     assert tags["ExifTag"]["ISOSpeedRatings"] == 6400
     assert tags["GPSTag"]["GPSLatitudeRef"] == "N"
