@@ -49,9 +49,9 @@ def learn(
     from denoise.functions import load_function, names_function
     from denoise.io.atomic import check_writable
     from denoise.learning.atoms import choose_recipe, learn_from_planes
-    from denoise.learning.finishing import lesson_for, outcome
+    from denoise.learning.fine_tuning import outcome, training_set_for
     from denoise.learning.learner import told
-    from denoise.learning.training_set import training_pieces
+    from denoise.learning.samples import training_samples
     from denoise.report.pictures import caption
 
     plain = plain or preset is not None
@@ -71,12 +71,12 @@ def learn(
         )
     check_writable(output, overwrite)
     console.announce_compiling()
-    lesson = lesson_for(training_pieces(paths, reference), None, noisy)
-    announce(lesson, guessed=noisy is None)
+    training_set = training_set_for(training_samples(paths, reference), None, noisy)
+    announce(training_set, guessed=noisy is None)
     with console.progress_bar(recipe.n_iter, "Learning", "iteration") as bar:
-        dictionary = learn_from_planes(lesson.clean_planes(), recipe, bar.update)
+        dictionary = learn_from_planes(training_set.clean_planes(), recipe, bar.update)
     if not plain:
-        dictionary = finish(dictionary, lesson, seed)
+        dictionary = finish(dictionary, training_set, seed)
     dictionary.save(output, overwrite=overwrite)
 
     print(f"{output}: {caption(dictionary)}")

@@ -28,7 +28,7 @@ Noisy = Annotated[
 ]
 Reference = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="PATH is noisy, and these are its clean twins."),
+    typer.Option(metavar="DIR", help="PATH is noisy, and these are its clean references."),
 ]
 Overwrite = Annotated[
     bool,

@@ -9,7 +9,7 @@ from denoise.cli import console, options
 
 if TYPE_CHECKING:
     from denoise.dictionary import Dictionary
-    from denoise.learning.lessons import Lesson
+    from denoise.learning.training_set import TrainingSet
 
 
 def tune(
@@ -33,7 +33,7 @@ def tune(
     threads: options.Threads = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Train a dictionary's finishing passes for longer. If stopped, the same command resumes.
+    """Train a dictionary's fine-tuning layers for longer. If stopped, the same command resumes.
 
     \b
     Examples:
@@ -41,9 +41,9 @@ def tune(
       denoise tune faces/ --dictionary dictionary.npz --steps 20000 -o tuned.npz
     """
     from denoise.io.atomic import check_writable
-    from denoise.learning.finishing import lesson_for, outcome
+    from denoise.learning.fine_tuning import outcome, training_set_for
     from denoise.learning.learner import told
-    from denoise.learning.training_set import training_pieces
+    from denoise.learning.samples import training_samples
     from denoise.pipeline.settings import Settings
 
     with console.checking_usage():
@@ -51,35 +51,37 @@ def tune(
     check_writable(output, overwrite)
     chosen = console.resolve_dictionary(dictionary)
     console.announce_compiling()
-    pieces = training_pieces(paths, reference, None if isinstance(chosen, str) else chosen.channels)
-    start = Settings(chosen).dictionary_for(pieces[0].pixels.shape[3])
-    lesson = lesson_for(pieces, start, noisy)
-    announce(lesson, guessed=noisy is None)
+    samples = training_samples(
+        paths, reference, None if isinstance(chosen, str) else chosen.channels
+    )
+    start = Settings(chosen).dictionary_for(samples[0].pixels.shape[3])
+    training_set = training_set_for(samples, start, noisy)
+    announce(training_set, guessed=noisy is None)
 
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     console.say(f"Resuming from {checkpoint}." if checkpoint.exists() else f"Tuning {start.name}.")
-    tuned = finish(start, lesson, seed, steps, checkpoint)
+    tuned = finish(start, training_set, seed, steps, checkpoint)
     tuned.save(output, overwrite=overwrite)
     checkpoint.unlink(missing_ok=True)
     print(f"{output}: {outcome(tuned)}")
 
 
-def announce(lesson: "Lesson", guessed: bool) -> None:
+def announce(training_set: "TrainingSet", guessed: bool) -> None:
     """Say what the images were taken for, and how to overrule a guess."""
-    flag = {"clean": "--noisy", "noisy": "--clean"}.get(lesson.kind)
+    flag = {"clean": "--noisy", "noisy": "--clean"}.get(training_set.kind)
     hint = f" If that is wrong, give {flag}." if guessed and flag else ""
-    console.say(f"Learning from {lesson.describe()}.{hint}")
+    console.say(f"Learning from {training_set.describe()}.{hint}")
 
 
 def finish(
     start: "Dictionary",
-    lesson: "Lesson",
+    training_set: "TrainingSet",
     seed: int,
     steps: int | None = None,
     checkpoint: Path | None = None,
 ) -> "Dictionary":
-    """Train finishing passes, with a progress bar."""
-    from denoise.learning.finishing import finished
+    """Train fine-tuning layers, with a progress bar."""
+    from denoise.learning.fine_tuning import fine_tuned
 
     with console.progress_bar(None, "Training", "step") as bar:
 
@@ -87,4 +89,4 @@ def finish(
             bar.total = total
             bar.update(done - bar.n)
 
-        return finished(start, lesson, seed, steps, checkpoint, advance)
+        return fine_tuned(start, training_set, seed, steps, checkpoint, advance)

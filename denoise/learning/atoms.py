@@ -17,7 +17,7 @@ from denoise.engines.layout import Patch
 from denoise.engines.patches import as_atoms, sample_patches
 from denoise.errors import DenoiseError
 from denoise.functions import UPDATE, Function, accepts, blaming, name_of
-from denoise.learning.training_set import Plane
+from denoise.learning.samples import Plane
 
 PATCH_SIZES = {1: 8, 3: 6}  # by channels: 64 and 108 values
 MAX_COHERENCE = 0.99  # Elad and Aharon's limit: useful image atoms can be much alike.

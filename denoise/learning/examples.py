@@ -1,7 +1,7 @@
-"""Examples for finishing passes: what the passes before them are given, and what they make of it.
+"""Examples for fine-tuning layers: what the layers before them are given, and what they make of it.
 
-They come from clean pictures with noise added, from noisy and clean twins, or from noisy pictures
-alone. Each goes the way that `apply` takes, and is computed once, so a step costs only new passes.
+They come from clean pictures with noise added, from reference pairs, or from noisy pictures
+alone. Each goes the way that `apply` takes, and is computed once, so a step costs only new layers.
 """
 
 from collections.abc import Iterator, Sequence
@@ -44,7 +44,7 @@ def from_clean(engine: Engine, clean: Array, sigma: float, rng: np.random.Genera
     return run_to_the_end(engine, np.ones((1, clean.shape[3]), np.float32), noisy, target)
 
 
-def from_twins(plan: Plan, noisy: Array, clean: Array) -> Example:
+def from_pairs(plan: Plan, noisy: Array, clean: Array) -> Example:
     y = engine_units(plan, noisy)
     return run_to_the_end(plan.engine, plan.levels, y, expected(y, engine_units(plan, clean)))
 
@@ -52,7 +52,7 @@ def from_twins(plan: Plan, noisy: Array, clean: Array) -> Example:
 def expected(noisy: Array, clean: Array) -> Array:
     """Return the mean of many shots, which a tone curve and clipping move away from `clean`.
 
-    Passes cannot see brightness, so they would learn that shift badly. It is a function of the
+    Layers cannot see brightness, so they would learn that shift badly. It is a function of the
     colour, here a cubic.
     """
     colours = clean.reshape(-1, clean.shape[-1]).astype(float)
@@ -98,7 +98,7 @@ def windows(
     pixels: float,
     rng: np.random.Generator,
 ) -> Iterator[tuple[int, Box]]:
-    """Go round pieces of these shapes, choosing so many `pixels` in boxes of (planes, side)."""
+    """Go round samples of these shapes, choosing so many `pixels` in boxes of (planes, side)."""
     most = (limits[0], limits[1], limits[1])
     for index in cycle(rng.permutation(len(shapes))):
         if pixels <= 0:

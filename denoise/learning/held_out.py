@@ -1,4 +1,4 @@
-"""Score finishing passes on images that they were not trained on."""
+"""Score fine-tuning layers on images that they were not trained on."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,55 +10,55 @@ from denoise.dictionary import Dictionary
 from denoise.engines.network import Network, run_network
 from denoise.engines.products import Array
 from denoise.learning.examples import ADDED, MARGIN
-from denoise.learning.lessons import Lesson
 from denoise.learning.training import Example
+from denoise.learning.training_set import TrainingSet
 from denoise.pipeline.pyramid import trim
 
-SIGMA = 25  # Clean images are scored here; the passes must not harm at the others.
+SIGMA = 25  # Clean images are scored here; the layers must not harm at the others.
 OTHER_SIGMAS, MOST_LOST = (10, 50), 0.02
 PIXELS = 2**19  # Enough for a steady score, in a second.
-# Without a truth, the score rests on the estimate of the noise. So the passes must gain this much,
+# Without a truth, the score rests on the estimate of the noise. So the layers must gain this much,
 # and still gain if the noise's variance is off by these factors.
 LEAST_ESTIMATED_GAIN, DOUBTS = 0.1, (0.85, 1.15)
 LEAST_ERROR = 0.01  # Of the noise's variance. The estimate can tell no less.
 
 
 class Verdict(NamedTuple):
-    """PSNR in dB without and with the passes, and whether they are worth keeping."""
+    """PSNR in dB without and with the layers, and whether they are worth keeping."""
 
     before: float
     after: float
     helps: bool
 
 
-def judge(network: Network, lesson: Lesson, earlier: Network | None = None) -> Verdict:
-    """Passes must help, and beat any `earlier` ones that they would replace."""
-    verdict = _judge(network, lesson)
+def judge(network: Network, training_set: TrainingSet, earlier: Network | None = None) -> Verdict:
+    """Layers must help, and beat any `earlier` ones that they would replace."""
+    verdict = _judge(network, training_set)
     if earlier is None:
         return verdict
-    before = _judge(earlier, lesson).after
+    before = _judge(earlier, training_set).after
     return Verdict(before, verdict.after, verdict.helps and verdict.after > before)
 
 
-def _judge(network: Network, lesson: Lesson) -> Verdict:
-    """Score on a held-out lesson of clean or noisy images, with the same noise on every call."""
-    pixels = min(PIXELS, 4 * lesson.n_pixels)
-    made = lesson.examples(pixels, np.random.default_rng(0), SIGMA)
-    if lesson.kind == "noisy":
-        return _judge_blindly(network, made, _typical_unit(lesson))
+def _judge(network: Network, training_set: TrainingSet) -> Verdict:
+    """Score on held-out clean or noisy images, with the same noise on every call."""
+    pixels = min(PIXELS, 4 * training_set.n_pixels)
+    made = training_set.examples(pixels, np.random.default_rng(0), SIGMA)
+    if training_set.kind == "noisy":
+        return _judge_blindly(network, made, _typical_unit(training_set))
     before, after = _psnrs(network, made, SIGMA)
     others = [
-        _psnrs(network, lesson.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
+        _psnrs(network, training_set.examples(pixels / 2, np.random.default_rng(0), sigma), sigma)
         for sigma in OTHER_SIGMAS
     ]
     return Verdict(before, after, after > before and all(b > a - MOST_LOST for a, b in others))
 
 
-def score_on_twins(dictionary: Dictionary, lesson: Lesson) -> float:
-    """Return the mean PSNR of `apply` on a held-out lesson's noisy pieces."""
+def score_on_pairs(dictionary: Dictionary, training_set: TrainingSet) -> float:
+    """Return the mean PSNR of `apply` on a held-out training set's noisy samples."""
     errors = [
         np.mean((apply(noisy, dictionary, threads=1, axes="ZYXS") - clean) ** 2)
-        for noisy, clean in lesson.pieces
+        for noisy, clean in training_set.samples
     ]
     return float(_decibels(np.array(errors), 1).mean())
 
@@ -94,9 +94,11 @@ def _results(network: Network, example: Example) -> tuple[Array, Array]:
     return example.estimate, trim(run_network(network, noisy, estimate), MARGIN)
 
 
-def _typical_unit(lesson: Lesson) -> float:
+def _typical_unit(training_set: TrainingSet) -> float:
     """Return what 1 in an example is on the 0–255 scale."""
-    units = [each.noise.sigma * np.sqrt(np.mean(each.levels[0] ** 2)) for each in lesson.plans]
+    units = [
+        each.noise.sigma * np.sqrt(np.mean(each.levels[0] ** 2)) for each in training_set.plans
+    ]
     return float(np.exp(np.mean(np.log(units))))
 
 

@@ -1,4 +1,4 @@
-"""`denoise.learn`: atoms from the images, and then finishing passes from the atoms."""
+"""`denoise.learn`: atoms from the images, and then fine-tuning layers from the atoms."""
 
 from collections.abc import Callable
 
@@ -6,8 +6,8 @@ from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 from denoise.functions import Function
 from denoise.learning.atoms import choose_recipe, learn_from_planes
-from denoise.learning.finishing import finished, lesson_for
-from denoise.learning.training_set import Sources, training_pieces
+from denoise.learning.fine_tuning import fine_tuned, training_set_for
+from denoise.learning.samples import Sources, training_samples
 
 
 def learn(
@@ -30,7 +30,7 @@ def learn(
 ) -> Dictionary:
     """Learn a dictionary from your own images, clean or noisy.
 
-    Its atoms become a few passes after the built-in ones, which are kept if held-out images gain
+    Its atoms become a few layers after the built-in ones, which are kept if held-out images gain
     by them. `recipe["finishing"]` has the figures.
 
     Parameters
@@ -60,7 +60,7 @@ def learn(
     noisy : bool, optional
         Whether the images are noisy. By default their noise is estimated, unless `plain`.
     reference : array, path, or an iterable of them, optional
-        The images' clean twins: in a folder by name, otherwise in the same order.
+        The images' clean references: in a folder by name, otherwise in the same order.
 
     Examples
     --------
@@ -82,9 +82,9 @@ def learn(
     )
     plain = plain or preset is not None
     noisy = told(noisy, reference, plain)
-    lesson = lesson_for(training_pieces(images, reference), None, noisy)
-    atoms = learn_from_planes(lesson.clean_planes(), recipe, progress)
-    return atoms if plain else finished(atoms, lesson, recipe.seed)
+    training_set = training_set_for(training_samples(images, reference), None, noisy)
+    atoms = learn_from_planes(training_set.clean_planes(), recipe, progress)
+    return atoms if plain else fine_tuned(atoms, training_set, recipe.seed)
 
 
 def told(noisy: bool | None, reference: object, plain: bool = False) -> bool | None:

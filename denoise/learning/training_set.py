@@ -1,185 +1,207 @@
-"""Bring images of any size, depth and colour to one scale, to learn or tune from."""
+"""A training set: whether they are noisy, and their examples to train and test."""
 
-import heapq
-import os
-from collections.abc import Iterable, Iterator
-from itertools import zip_longest
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from denoise.errors import DenoiseError
-from denoise.io.image import Image, Stream
-from denoise.io.sets import read_originals
-from denoise.learning.twins import Twins
-from denoise.noise.samples import is_grey
-from denoise.pipeline.analysis.image import analyse
-from denoise.pipeline.encoding import to_values
+from denoise.colour import to_opponent
+from denoise.dictionary import Dictionary
+from denoise.engines import Engine, choose_engine
+from denoise.engines.unrolled import Situation
+from denoise.learning import examples
+from denoise.learning.crops import draw_sigma
+from denoise.learning.samples import Plane, Sample, training_planes
+from denoise.learning.training import Example
+from denoise.pipeline.analysis.group import plan_group
+from denoise.pipeline.analysis.survey import survey
+from denoise.pipeline.plan import Plan
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.stages.gaps import filled
-from denoise.pipeline.tiling import groups, slabs
-from denoise.running.memory import Pages
+from denoise.running import memory
 
-Plane = NDArray[np.float32]
-Source = NDArray[Any] | Image | str | os.PathLike[str]
-Sources = Source | Iterable[Source]
+Kind = Literal[
+    "clean", "noisy", "twins"
+]  # The last, for reference pairs, is a saved recipe's word.
 
-MAX_VALUES = 2**25  # 128 MB of float32: thousands of times the patches that learning draws
-PROBING_SIGMA = 20 / 255  # Of the range: the middle one of the usual levels.
-PIECE, DEEP_PIECE = 768, 192  # Larger planes are cut up, so that a part of each can be kept.
-
-
-class Piece(NamedTuple):
-    """Finite (D, H, W, C) pixels on a 0–255 scale. Its planes help each other."""
-
-    pixels: Plane
-    twin: Plane | None = None  # The same without noise, if that is known.
-
-
-def training_pieces(
-    images: Sources, reference: Sources | None = None, channels: int | None = None
-) -> list[Piece]:
-    """Turn arrays or paths, and perhaps their clean twins, into grey or RGB pieces.
-
-    C is `channels`, or else 3 if most of the pixels are in colour. Of a large collection a fixed
-    random choice of pieces is kept.
-    """
-    return pieces_of(_stacks(images, reference), channels)
+LEAST_SIDE = 24  # Smaller samples are of no use to training.
+LEAST_DEPTH = 4  # Nor is a thinner stack worth layers of its own.
+N_PROBED = 9  # Samples on which the noise is estimated, to tell whether the images are noisy.
+# An image is noisy from this deviation on the 0–255 scale, or from this share of its own. Averages
+# of many shots, and scanned photographs, have up to 2.
+NOISY_SIGMA, NOISY_SHARE = 3, 0.2
+MOST_NOISY_PIXELS = 2**22  # More noisy samples are not used, since each needs a plan.
+HELD_OUT = 1 / 7
+BOXES = {False: (1, 160), True: (12, 96)}  # Planes and side of an example, flat or from a stack.
+# Pictures of everything else keep the layers from harming it. They are scikit-image's own.
+GENERAL, GENERAL_SHARE = ("astronaut.png", "ihc.png", "rocket.jpg", "gravel.png"), 1 / 5
+FAST_SHARE = 0.1  # Of the examples, so that the layers can follow the fast setting too.
 
 
-def pieces_of(stacks: Iterable[NDArray[np.float64]], channels: int | None) -> list[Piece]:
-    """Do the same for (1 or 2, D, H, W, C) values, 0–255: some planes, and perhaps their twins."""
-    pieces = _bounded(piece for stack in stacks for piece in _pieces(stack))
-    if not pieces:
-        raise DenoiseError("There are no images to learn from.")
-    if channels is None:
-        colour = sum(p.pixels.size // 3 for p in pieces if p.pixels.shape[3] == 3)
-        channels = (
-            3 if colour >= sum(p.pixels.size for p in pieces if p.pixels.shape[3] == 1) else 1
+@dataclass(frozen=True)
+class TrainingSet:
+    """Samples that all need the same layers. Noisy ones come with their plans."""
+
+    kind: Kind
+    situation: Situation
+    base: Dictionary  # What the new layers will follow.
+    samples: Sequence[Sample]
+    plans: Sequence[Plan] = ()
+
+    def describe(self) -> str:
+        """Say what the images were taken for."""
+        things = "stacks" if self.situation.depth > 1 else "images"
+        if self.kind == "clean":
+            return f"clean {things}"
+        references = " with their clean references" if self.kind == "twins" else ""
+        noise = "correlated" if self.situation.correlated else "white"
+        return f"noisy {things}{references} ({noise} noise)"
+
+    def clean_planes(self) -> list[Plane]:
+        """Return planes to learn atoms from: the clean ones, or else denoised ones."""
+        if self.kind == "noisy":
+            stacks = map(memory.run, self.plans, (sample.pixels for sample in self.samples))
+            return [plane for stack in stacks for plane in stack]
+        return [plane for y, x in self.samples for plane in (y if x is None else x)]
+
+    def split(self) -> "tuple[TrainingSet, TrainingSet] | None":
+        """Hold out the last samples, so that neighbours in a folder stay together; or a strip."""
+        samples, plans = list(self.samples), list(self.plans)
+        if len(samples) == 1:
+            cut = samples[0].pixels.shape[1] * 3 // 4
+            parts = (np.s_[:, :cut], np.s_[:, cut:])
+            samples = [Sample(*(x[part] for x in samples[0] if x is not None)) for part in parts]
+            plans *= 2
+        usable = [
+            k for k, sample in enumerate(samples) if min(sample.pixels.shape[1:3]) >= LEAST_SIDE
+        ]
+        if len(usable) < 2:
+            return None
+        count = max(1, round(HELD_OUT * len(usable)))
+        train, test = (
+            replace(self, samples=[samples[k] for k in ks], plans=[plans[k] for k in ks if plans])
+            for ks in (usable[:-count], usable[-count:])
         )
+        return train, test
+
+    @property
+    def n_pixels(self) -> int:
+        return sum(sample.pixels[..., 0].size for sample in self.samples)
+
+    def training_examples(self, pixels: float, rng: np.random.Generator) -> list[Example]:
+        """Return about so many pixels of examples, some of them of general pictures."""
+        flat = self.situation.depth == 1
+        found = []
+        for made in self.examples(pixels, rng):
+            # A noisy sample's two examples become two planes of one, and so share their steps.
+            found += [_joined(made)] if flat else made
+        if flat and not self.situation.correlated:
+            general = replace(self, kind="clean", samples=_general(self.situation.channels))
+            found += [_joined(made) for made in general.examples(GENERAL_SHARE * pixels, rng)]
+        return found
+
+    def examples(
+        self, pixels: float, rng: np.random.Generator, sigma: float | None = None
+    ) -> list[list[Example]]:
+        """Return the examples of each of some boxes. With a `sigma` they are for a test."""
+        found, shapes = [], [sample.pixels.shape for sample in self.samples]
+        pixels /= 2 if self.kind == "noisy" else 1
+        for index, box in examples.windows(shapes, BOXES[self.situation.depth > 1], pixels, rng):
+            engine = self._engine(fast=sigma is None and rng.random() < FAST_SHARE)
+            given, truth = self.samples[index]
+            if self.kind == "clean":
+                found.append(
+                    [examples.from_clean(engine, given[box], sigma or draw_sigma(rng), rng)]
+                )
+                continue
+            plan = replace(self.plans[index], engine=engine)
+            if truth is None:
+                found.append(examples.from_noisy(plan, given[box], rng))
+            else:  # Pairs are few, and no fresh noise varies them.
+                turns = int(rng.integers(4))
+                noisy, clean = (np.rot90(x[box], turns, (1, 2)) for x in (given, truth))
+                found.append([examples.from_pairs(plan, noisy, clean)])
+        return found
+
+    def _engine(self, fast: bool) -> Engine:
+        channels, _, depth, correlated, _ = self.situation
+        return choose_engine(self.base, "tuned", channels, None, fast, 0.0, depth, correlated)
+
+
+def training_set_from(
+    samples: Sequence[Sample], base: Dictionary, noisy: bool | None
+) -> TrainingSet:
+    """Find out what the samples are, unless `noisy` says. Where they differ, most win."""
+    deep = [sample for sample in samples if len(sample.pixels) >= LEAST_DEPTH]
+    if base.spans_planes and 2 * _size(deep) > _size(samples):
+        samples, depth = deep, LEAST_DEPTH
+    else:
+        samples, depth = [plane for sample in samples for plane in _planes(sample)], 1
+    clean = TrainingSet("clean", Situation(base.channels, depth=depth), base, samples)
+    has_references = samples[0].truth is not None
+    if not (has_references or (_look_noisy(samples) if noisy is None else noisy)):
+        return clean
+
+    count = max(2, len(samples) * MOST_NOISY_PIXELS // clean.n_pixels)
+    planned = [
+        (sample, plan_group(list(sample.pixels), Settings(base, advise=False)))
+        for sample in _some(samples, count)
+    ]
+    planned = [(sample, each) for sample, each in planned if _is_usable(sample, each)]
+    if not planned:
+        return replace(clean, samples=[Sample(y if x is None else x) for y, x in samples])
+    correlated = 2 * sum(each.noise.is_correlated for _, each in planned) > len(planned)
+    samples, plans = zip(
+        *(p for p in planned if p[1].noise.is_correlated == correlated), strict=True
+    )
+    situation = clean.situation._replace(correlated=correlated)
+    return TrainingSet("twins" if has_references else "noisy", situation, base, samples, plans)
+
+
+def _is_usable(sample: Sample, planned: Plan) -> bool:
+    is_plain = planned.grid.pitch == 1 and planned.channels == sample.pixels.shape[3]
+    return is_plain and bool(planned.amounts.any())
+
+
+def _look_noisy(samples: Sequence[Sample]) -> bool:
+    votes = [
+        _finest_noise(pixels) > min(NOISY_SIGMA, NOISY_SHARE * pixels.std(axis=(1, 2)).mean())
+        for pixels, _ in _some(samples, N_PROBED)
+        if min(pixels.shape[1:3]) >= LEAST_SIDE
+    ]
+    return 2 * sum(votes) > len(votes)
+
+
+def _finest_noise(pixels: Plane) -> float:
+    """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
+    details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
+    return min(survey(list(pixels), Settings()).noise.sigma, float(np.sqrt(np.mean(details**2))))
+
+
+def _some(samples: Sequence[Sample], count: int) -> list[Sample]:
+    return [samples[k] for k in np.unique(np.linspace(0, len(samples) - 1, count, dtype=int))]
+
+
+def _planes(sample: Sample) -> list[Sample]:
     return [
-        Piece(
-            with_channels(pixels, channels), None if twin is None else with_channels(twin, channels)
-        )
-        for pixels, twin in pieces
+        Sample(*(x[k : k + 1] for x in sample if x is not None)) for k in range(len(sample.pixels))
     ]
 
 
-def training_planes(images: Sources, *, channels: int | None = None) -> list[Plane]:
-    """Return the (H, W, C) planes of `training_pieces`."""
-    return [plane for piece in training_pieces(images, None, channels) for plane in piece.pixels]
+def _size(samples: Sequence[Sample]) -> int:
+    return sum(sample.pixels.size for sample in samples)
 
 
-def full_scale(pixels: NDArray[Any]) -> float:
-    """The range that pixels are meant to span: 255, 4095 for 12 bits in 16, 1 for most floats."""
-    if pixels.dtype.itemsize == 1:
-        return 1.0 if pixels.dtype == bool else 255.0
-    finite = np.isfinite(pixels)
-    span = float(pixels.max(where=finite, initial=0)) - float(pixels.min(where=finite, initial=0))
-    if pixels.dtype.kind in "iu":
-        return 2.0 ** max(8, int(span).bit_length()) - 1
-    # Floats may overshoot their range a little, as after resampling.
-    power = 2.0 ** np.ceil(np.log2(span / 1.25)) if span else 1.0
-    return float(power - 1 if power >= 256 else power)
+def _joined(made: Sequence[Example]) -> Example:
+    noisy, estimate, target = (np.concatenate([example[k] for example in made]) for k in range(3))
+    return Example(noisy, estimate, target, made[0].weight)
 
 
-def with_channels(plane: Plane, channels: int) -> Plane:
-    """Turn planes grey (1) or RGB (3)."""
-    if plane.shape[-1] == channels:
-        return plane
-    return plane.mean(axis=-1, keepdims=True) if channels == 1 else plane.repeat(3, axis=-1)
+@cache
+def _general(channels: int) -> list[Sample]:
+    import skimage.data
 
-
-def clean_axis(image: Image, planes: str = "auto") -> int | None:
-    """Return the axis along which a clean image's planes would help each other, were it noisy.
-
-    Without noise, its finest texture would pass for noise that its planes share.
-    """
-    sigma = PROBING_SIGMA * full_scale(image.pixels)
-
-    def load(number: int) -> NDArray[np.float64]:
-        return image.page(number) + np.random.default_rng(number).normal(0, sigma, image.page_shape)
-
-    noisy = Image(Stream(image.pixels.shape, np.dtype(float), load), image.axes, bands=image.bands)
-    return analyse(noisy, Settings(sigma=sigma, planes=planes, advise=False)).axis
-
-
-def _stacks(images: Sources, reference: Sources | None) -> Iterator[NDArray[np.float64]]:
-    """Yield (1 or 2, D, H, W, C) values, 0–255 or NaN: some planes, and perhaps their twins."""
-    for pair in _pairs(images, reference):
-        image = pair[0]
-        axis = None
-        if image.name and image.n_pages > 1:  # Only a file's planes are known to be neighbours.
-            axis = analyse(image, Settings(advise=False)).axis
-            axis = clean_axis(image) if axis is None and len(pair) == 1 else axis
-        for tile in (slab for group in groups(image) for slab in slabs(group.along(axis))):
-            stored = [Pages(each.masked_page).fetch(tile) for each in pair]
-            values = np.stack([to_values(pixels, image.nodata) for pixels in stored])
-            if len(pair) == 2 and not _could_be_twins(*np.nan_to_num(values, posinf=0, neginf=0)):
-                raise DenoiseError(f"{image.name or 'An array'}: its twin shows another picture.")
-            valid = np.ma.getdata(stored[-1])[np.isfinite(values[-1])]
-            yield values * (255 / full_scale(valid))
-
-
-def _pairs(images: Sources, reference: Sources | None) -> Iterator[tuple[Image, ...]]:
-    """Twins are found by name in a folder, and otherwise come in the same order."""
-    if reference is None:
-        yield from zip(_images(images))
-    elif isinstance(reference, str | os.PathLike):
-        twins = Twins(Path(reference))
-        yield from ((image, twins.of(image)) for image in _images(images))
-    else:
-        for image, twin in zip_longest(_images(images), _images(reference)):
-            if image is None or twin is None or image.pixels.shape != twin.pixels.shape:
-                raise DenoiseError("reference must hold a clean twin of each image, of its shape.")
-            yield image, twin
-
-
-def _images(images: Sources) -> Iterator[Image]:
-    if isinstance(images, np.ndarray | Image | str | os.PathLike):
-        images = [images]
-    for source in images:
-        if isinstance(source, str | os.PathLike):
-            yield from read_originals(source)
-            continue
-        if isinstance(source, Image):
-            yield source
-            continue
-        array = np.asanyarray(source)
-        if array.ndim < 2 or array.dtype.kind not in "biuf":
-            raise DenoiseError(f"An array of {array.dtype} and shape {array.shape} is no image.")
-        has_channels = array.ndim > 2 and array.shape[-1] in (1, 3, 4)
-        array = array[..., :3] if has_channels else array[..., None]
-        if array.size:
-            mask = np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
-            yield Image(np.ma.getdata(array), "Q" * (array.ndim - 3) + "YXS", mask=mask)
-
-
-def _could_be_twins(noisy: NDArray[np.float64], clean: NDArray[np.float64]) -> bool:
-    """Taking its twin from a picture leaves less than it had; taking another leaves more."""
-    return (noisy - clean).var(axis=(1, 2)).sum() <= 1.05 * noisy.var(axis=(1, 2)).sum()
-
-
-def _pieces(stack: NDArray[np.float64]) -> Iterator[Piece]:
-    if is_grey(stack.reshape(-1, *stack.shape[-2:])):
-        stack = stack[..., :1]
-    side = PIECE if stack.shape[1] == 1 else DEEP_PIECE
-    for strip in np.array_split(stack, -(-stack.shape[2] // side), axis=2):
-        for piece in np.array_split(strip, -(-stack.shape[3] // side), axis=3):
-            if all(np.isfinite(plane).all(axis=2).any() for planes in piece for plane in planes):
-                yield Piece(*(np.array([*map(filled, planes)], np.float32) for planes in piece))
-
-
-def _bounded(pieces: Iterable[Piece]) -> list[Piece]:
-    """Keep a uniform sample of at most MAX_VALUES values, in the order given."""
-    rng = np.random.default_rng(0)
-    kept: list[tuple[float, int, Piece]] = []
-    values = 0
-    for index, piece in enumerate(pieces):
-        heapq.heappush(kept, (rng.random(), index, piece))
-        values += piece.pixels.size
-        while values > MAX_VALUES:
-            values -= heapq.heappop(kept)[2].pixels.size
-    return [piece for _, _, piece in sorted(kept, key=lambda entry: entry[1])]
+    paths = [Path(skimage.data.__file__).parent / name for name in GENERAL]
+    return [Sample(plane[None]) for plane in training_planes(paths, channels=channels)]

@@ -9,8 +9,8 @@ import numpy as np
 
 import denoise
 from denoise.learning.atoms import choose_recipe, learn_from_planes
-from denoise.learning.finishing import finished, lesson_for, outcome
-from denoise.learning.training_set import training_pieces
+from denoise.learning.fine_tuning import fine_tuned, outcome, training_set_for
+from denoise.learning.samples import training_samples
 from denoise.napari.choices import Choices
 from denoise.napari.source import Box, Source
 
@@ -40,19 +40,22 @@ def learned(source: Source, report: Report) -> tuple[denoise.Dictionary, str]:
     report("Looking at the layer", None)
     image = source.image(_middle(source))
     image = replace(image, pixels=np.asanyarray(image.pixels))
-    recipe, lesson = choose_recipe(None), lesson_for(training_pieces([image]), None, None)
+    recipe, training_set = (
+        choose_recipe(None),
+        training_set_for(training_samples([image]), None, None),
+    )
     report("Learning atoms", None)
     rounds = iter(range(1, recipe.n_iter + 1))
     atoms = learn_from_planes(
-        lesson.clean_planes(),
+        training_set.clean_planes(),
         recipe,
         lambda _: report("Learning atoms", next(rounds) / recipe.n_iter),
     )
     report("Making examples", None)
-    dictionary = finished(
-        atoms, lesson, recipe.seed, progress=lambda done, of: report("Training", done / of)
+    dictionary = fine_tuned(
+        atoms, training_set, recipe.seed, progress=lambda done, of: report("Training", done / of)
     )
-    return dictionary, f"Learned from {lesson.describe()}: {outcome(dictionary)}."
+    return dictionary, f"Learned from {training_set.describe()}: {outcome(dictionary)}."
 
 
 def _middle(source: Source) -> Box:

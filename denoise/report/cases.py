@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.image import Image
 from denoise.io.sets import read_originals
-from denoise.learning.training_set import clean_axis, full_scale
-from denoise.learning.twins import Twins
+from denoise.learning.references import References
+from denoise.learning.samples import clean_axis, full_scale
 from denoise.noise.samples import is_grey
 from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
@@ -39,7 +39,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """Clean (D, H, W, C) planes and, unless noise is to be simulated, their noisy twins."""
+    """Clean (D, H, W, C) planes and, unless noise is to be simulated, their noisy versions."""
 
     label: Label
     clean: NDArray[Any]
@@ -85,8 +85,8 @@ def read_cases(
     With a `reference`, `sources` are its noisy versions.
     """
     is_noisy = reference is not None
-    for file, image, twin in _with_references(sources, reference):
-        peak, axis = full_scale(twin.pixels), None
+    for file, image, truth in _with_references(sources, reference):
+        peak, axis = full_scale(truth.pixels), None
         if image.n_pages > 1 and planes != "apart":
             axis = (
                 analyse(image, Settings(planes=planes)).axis
@@ -95,7 +95,7 @@ def read_cases(
             )
         count = sum(len(group.along(axis).pages) for group in groups(image))
         kind = "plane" if axis is None else "stack"
-        pairs = zip(_stacks(image, axis), _stacks(twin, axis), strict=True)
+        pairs = zip(_stacks(image, axis), _stacks(truth, axis), strict=True)
         for number, (given, clean) in enumerate(pairs, 1):
             name = file if count == 1 else f"{file}, {kind} {number}"
             if not (np.isfinite(given).any() and np.isfinite(clean).any()):
@@ -140,9 +140,9 @@ def _with_references(
 ) -> Iterator[tuple[str, Image, Image]]:
     """Yield each image's name, the image, and its clean version, which may be itself."""
     if reference is None or isinstance(reference, Path):
-        twins = Twins(reference) if reference else None
+        references = References(reference) if reference else None
         for name, image in _read_distinctly(sources):
-            yield name, image, twins.of(image) if twins else image
+            yield name, image, references.of(image) if references else image
         return
     for noisy, clean in zip_longest(_read_distinctly(sources), _read_distinctly(reference)):
         if noisy is None or clean is None or _size(noisy[1]) != _size(clean[1]):

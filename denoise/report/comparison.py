@@ -123,7 +123,7 @@ class Experiment:
                         preview = Preview(views, (width, height), "", plane_names(depth))
                         gallery.add(case.label.name, preview, level_name(levels[level]), psnrs)
         rows = self._sound_rows()
-        notes = describe(protocol, self.tested, self.trained, self._finishing(trials))
+        notes = describe(protocol, self.tested, self.trained, self._fine_tuning(trials))
         notes += self._failures.values()
         methods = [_over_trials([trial[row] for trial in trials]) for row in rows]
         psnr, ssim, seconds = np.stack([scores[row] for row in rows], axis=3)
@@ -167,13 +167,15 @@ class Experiment:
                 "Give others with --train, or choose --methods that do not learn, such as builtin."
             )
 
-    def _finishing(self, trials: list[Trial]) -> list[str]:
-        """Say what the finishing passes learned from, and which rows lack them."""
-        if not (self._learners and self._learners.lessons):
+    def _fine_tuning(self, trials: list[Trial]) -> list[str]:
+        """Say what the fine-tuning layers learned from, and which rows lack them."""
+        if not (self._learners and self._learners.training_sets):
             return []
-        sources = dict.fromkeys(lesson.describe() for lesson in self._learners.lessons.values())
+        sources = dict.fromkeys(
+            training_set.describe() for training_set in self._learners.training_sets.values()
+        )
         words = (
-            f"Finishing passes follow the built-in ones, and learn from {' and '.join(sources)}."
+            f"Fine-tuning layers follow the built-in ones, and learn from {' and '.join(sources)}."
         )
         rows = [trial[row] for trial in trials for row in trial if row.kind == "finished"]
         if lacking := dict.fromkeys(row.name for row in rows if left_out(row)):

@@ -1,4 +1,4 @@
-"""The rows of a comparison that are learned on the spot: atoms, and atoms with finishing passes."""
+"""The rows of a comparison that are learned on the spot: atoms, with or without fine-tuning."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
 from denoise.learning.atoms import learn_from_planes
-from denoise.learning.finishing import finished, lesson_for
-from denoise.learning.training_set import pieces_of, training_planes, with_channels
+from denoise.learning.fine_tuning import fine_tuned, training_set_for
+from denoise.learning.samples import samples_of, training_planes, with_channels
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.tiling import DEPTH
 from denoise.report.cases import Case
@@ -22,7 +22,7 @@ from denoise.simulate.noise import add_noise
 Progress = Callable[[int], object]
 Dictionaries = dict[int, Dictionary]  # By the number of channels.
 
-FINISHING_TICKS = 100  # On the progress bar, where an iteration on the atoms is one.
+TUNING_TICKS = 100  # On the progress bar, where an iteration on the atoms is one.
 
 
 class Learners:
@@ -36,8 +36,8 @@ class Learners:
         # Grey images teach nothing about colour, so they give a grey dictionary.
         counts = sorted({min(count, planes[0].shape[2]) for count in channels})
         self._planes = {count: [with_channels(p, count) for p in planes] for count in counts}
-        self.lessons = {
-            count: lesson_for(pieces_of(self._stacks(cases()), count), None, noisy=False)
+        self.training_sets = {
+            count: training_set_for(samples_of(self._stacks(cases()), count), None, noisy=False)
             for count in counts
             if protocol.names("finished")
         }
@@ -49,7 +49,7 @@ class Learners:
         """How much progress the rows of one trial report."""
         protocol = self.protocol
         updates = {_update_of(row) for row in protocol.rows if row.is_learned} - {"dct"}
-        finishing = len(protocol.names("finished")) * FINISHING_TICKS
+        finishing = len(protocol.names("finished")) * TUNING_TICKS
         return len(self._planes) * (len(updates) * protocol.recipe.n_iter + finishing)
 
     def learn(self, row: Row, seed: int, progress: Progress) -> Method:
@@ -79,15 +79,17 @@ class Learners:
 
     def _finish(self, atoms: Dictionaries, seed: int, progress: Progress) -> Dictionaries:
         def advance(done: int, total: int) -> None:
-            progress(FINISHING_TICKS * done // total - FINISHING_TICKS * (done - 1) // total)
+            progress(TUNING_TICKS * done // total - TUNING_TICKS * (done - 1) // total)
 
         return {
-            count: finished(atoms[count], lesson, seed, self.protocol.steps, progress=advance)
-            for count, lesson in self.lessons.items()
+            count: fine_tuned(
+                atoms[count], training_set, seed, self.protocol.steps, progress=advance
+            )
+            for count, training_set in self.training_sets.items()
         }
 
     def _stacks(self, cases: Iterable[Case]) -> Iterator[NDArray[Any]]:
-        """Yield what `pieces_of` takes. Passes for correlated noise need pairs that have it."""
+        """Yield what `samples_of` takes. Layers for correlated noise need pairs that have it."""
         protocol = self.protocol
         rng = np.random.default_rng(protocol.recipe.seed)
         for case in cases:
@@ -105,5 +107,5 @@ def _update_of(row: Row) -> object:
 
 
 def left_out(method: Method) -> bool:
-    """Whether a finished row lacks its new passes, in grey or in colour."""
+    """Whether a finished row lacks its new layers, in grey or in colour."""
     return not all(each.recipe["finishing"][-1]["kept"] for each in method.dictionaries)

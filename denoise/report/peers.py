@@ -15,7 +15,7 @@ import numpy as np
 from skimage import restoration
 
 from denoise.colour import from_opponent, to_opponent
-from denoise.learning.training_set import Plane
+from denoise.learning.samples import Plane
 
 GRID = (10, 25, 50)
 BM3D_MIN_SIDE = 16  # The package refuses an image that is not larger than its blocks.

@@ -8,8 +8,8 @@ import tifffile
 import denoise
 from benchmarks.common import cpu_timed, data_folder, load, mean_psnr, ours, table, with_noise
 from denoise import Dictionary
-from denoise.learning.finishing import finished, lesson_for
-from denoise.learning.training_set import training_pieces
+from denoise.learning.fine_tuning import fine_tuned, training_set_for
+from denoise.learning.samples import training_samples
 
 SIGMAS, FACE_SIGMAS = (10, 25, 50), (10, 20, 30)
 
@@ -105,12 +105,14 @@ def _on_own_noise() -> list[list[object]]:
 
 
 def _by_atoms(train: list[np.ndarray], test: list[np.ndarray], blotless: Dictionary) -> list[str]:
-    """The same finishing passes, started from each method's atoms."""
+    """The same fine-tuning layers, started from each method's atoms."""
     made = {"BLOTLESS": blotless}
     for title, method in (("MOD", "mod"), ("K-SVD", "ksvd"), ("SimCO", "simco")):
         made[title] = denoise.learn(train, method=method)
-    made["DCT"] = finished(Dictionary.dct(), lesson_for(training_pieces(train), None, None), seed=0)
+    made["DCT"] = fine_tuned(
+        Dictionary.dct(), training_set_for(training_samples(train), None, None), seed=0
+    )
     plain = [Dictionary(dictionary.atoms) for dictionary in made.values()]
     score = _white(test, 25)
-    rows = [["With OMP", *map(score, plain)], ["As finishing passes", *map(score, made.values())]]
+    rows = [["With OMP", *map(score, plain)], ["As fine-tuning layers", *map(score, made.values())]]
     return table(["Atoms for text, σ = 25", *made], rows)

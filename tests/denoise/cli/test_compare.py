@@ -15,7 +15,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import blotless
 from denoise import Dictionary
-from denoise.learning import finishing
+from denoise.learning import fine_tuning
 from denoise.report import learners, methods
 
 SMALL = "--atoms 16 --patches 200 --iterations 2"
@@ -46,15 +46,15 @@ def learning_calls(monkeypatch):
 
 
 @pytest.fixture
-def finishing_calls(monkeypatch):
-    """The atoms and the lesson of each finished row, which gets two steps."""
+def fine_tuning_calls(monkeypatch):
+    """The atoms and the training set of each finished row, which gets two steps."""
     calls = []
 
-    def spy(atoms, lesson, seed, _, progress):
-        calls.append((atoms, lesson))
-        return finishing.finished(atoms, lesson, seed, 2, progress=progress)
+    def spy(atoms, training_set, seed, _, progress):
+        calls.append((atoms, training_set))
+        return fine_tuning.fine_tuned(atoms, training_set, seed, 2, progress=progress)
 
-    monkeypatch.setattr(learners, "finished", spy)
+    monkeypatch.setattr(learners, "fine_tuned", spy)
     return calls
 
 
@@ -97,32 +97,32 @@ def test_without_subfolders_whole_files_are_held_out(compare):
 
 
 def test_a_finished_row_has_the_plain_rows_atoms_and_leaves_that_row_alone(
-    compare, learning_calls, finishing_calls
+    compare, learning_calls, fine_tuning_calls
 ):
     plain = compare(f"faces --methods ksvd --sigma 20 {SMALL}")["rows"]["ksvd"]
     report = compare(f"faces --methods ksvd-finished,ksvd,DCT-finished --sigma 20 {SMALL}")
     assert report["rows"]["ksvd"]["psnr_per_image"] == plain["psnr_per_image"]
     assert (len(learning_calls), len(set(learning_calls))) == (2, 1)
-    assert [atoms.recipe["method"] for atoms, _ in finishing_calls] == ["ksvd", "dct"]
+    assert [atoms.recipe["method"] for atoms, _ in fine_tuning_calls] == ["ksvd", "dct"]
     assert report["rows"]["ksvd-finished"]["psnr"] > plain["psnr"]
     assert "learn from clean images" in report["protocol"][2]
 
 
-def test_finished_rows_learn_from_the_pairs_that_are_not_tested(compare, run, finishing_calls):
+def test_finished_rows_learn_from_the_pairs_that_are_not_tested(compare, run, fine_tuning_calls):
     for subject in "1234":
         run(f"add-noise faces/s{subject}/1.pgm --sigma 15 -o noisy/s{subject}/1.png")
     report = compare("noisy --reference faces --methods dct-finished")
     assert report["images"] == ["s4/1.png"]
-    ((_, lesson),) = finishing_calls
-    for subject, (noisy, clean) in zip("123", lesson.pieces, strict=True):
+    ((_, training_set),) = fine_tuning_calls
+    for subject, (noisy, clean) in zip("123", training_set.samples, strict=True):
         assert np.array_equal(noisy.squeeze(), iio.imread(f"noisy/s{subject}/1.png"))
         assert np.array_equal(clean.squeeze(), iio.imread(f"faces/s{subject}/1.pgm"))
 
 
-def test_passes_that_gain_nothing_are_said_to_be_left_out(compare, finishing_calls, monkeypatch):
-    monkeypatch.setattr(finishing, "score_on_twins", lambda *_: 30.0)
+def test_layers_that_gain_nothing_are_said_to_be_left_out(compare, fine_tuning_calls, monkeypatch):
+    monkeypatch.setattr(fine_tuning, "score_on_pairs", lambda *_: 30.0)
     report = compare("faces --methods builtin,dct-finished --sigma 20 --noise correlated")
-    assert "with their clean twins" in report["protocol"][2]
+    assert "with their clean references" in report["protocol"][2]
     assert "left out, as happened to dct-finished" in report["protocol"][2]
     assert report["rows"]["dct-finished"]["psnr"] == report["rows"]["builtin"]["psnr"]
 
@@ -156,15 +156,15 @@ def test_repeated_shots_may_share_one_clean_twin(compare):
 
 
 def test_stacks_are_learned_from_as_stacks_less_the_planes_that_are_tested(
-    compare, finishing_calls, learning_calls
+    compare, fine_tuning_calls, learning_calls
 ):
     save_stack("train.tif", np.concatenate([drifting(100), drifting(101)[:1]]))
     save_stack("more.tif", drifting(140))
     save_stack("test.tif", drifting(101))
     compare("test.tif --train train.tif --train more.tif --methods dct-finished --sigma 20")
-    ((_, lesson),) = finishing_calls
-    assert np.array_equal(lesson.pieces[0].pixels.squeeze(), drifting(100))
-    assert lesson.describe() == "clean stacks"
+    ((_, training_set),) = fine_tuning_calls
+    assert np.array_equal(training_set.samples[0].pixels.squeeze(), drifting(100))
+    assert training_set.describe() == "clean stacks"
     assert not learning_calls  # Its atoms that span planes are the DCT's too.
 
 

@@ -212,7 +212,7 @@ def test_a_learned_dictionary_is_used_at_once_and_saved(
 
     quick = choose_recipe(None, n_iter=2, n_patches=1000)
     monkeypatch.setattr("denoise.napari.work.choose_recipe", lambda _: quick)
-    monkeypatch.setattr("denoise.learning.finishing.STEPS", 3)
+    monkeypatch.setattr("denoise.learning.fine_tuning.STEPS", 3)
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "cat"), ""))
     pixels = noisy(6, size=(112, 48))
     viewer.add_image(pixels, name="cat")

@@ -1,4 +1,4 @@
-"""Find the clean twin of a noisy image."""
+"""Find the clean reference of a noisy image."""
 
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -11,7 +11,7 @@ from denoise.io.sources import find
 from denoise.pipeline.tiling import groups
 
 
-class Twins:
+class References:
     """The clean images in a folder, by name, whatever their suffix; or one clean file."""
 
     def __init__(self, reference: Path) -> None:
@@ -20,14 +20,14 @@ class Twins:
         self.stems = {_stem(name): path for name, path in reversed(self.paths.items())}
 
     def of(self, noisy: Image) -> Image:
-        """Read an image's twin, and check that the two are alike."""
+        """Read an image's reference, and check that the two are alike."""
         path = self.paths.get(noisy.name) or self.stems.get(_stem(noisy.name))
         path = self.reference if self.reference.is_file() else path
         if path is None:
             raise DenoiseError(f"{noisy.name}: there is no image of that name in {self.reference}.")
         clean = read(path)
         if not clean.stack_shape and "C" not in noisy.axes and _shapes(clean)[0] in _shapes(noisy):
-            # Repeated shots of one scene share their twin.
+            # Repeated shots of one scene share their reference.
             pixels = np.broadcast_to(clean.pixels, noisy.stack_shape + clean.pixels.shape)
             clean = replace(clean, pixels=pixels, axes="Q" * len(noisy.stack_shape) + clean.axes)
         if _shapes(noisy) != _shapes(clean) or noisy.n_pages != clean.n_pages:

@@ -1,4 +1,4 @@
-"""Finishing passes: a dictionary's atoms become a few passes after the built-in ones."""
+"""Fine-tuning layers: a dictionary's atoms become a few layers after the built-in ones."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,11 +15,11 @@ from denoise.engines.network import Network
 from denoise.engines.weights import SHIFTS, Tuning, as_tuning, named_tuning, read_networks
 from denoise.learning.atoms import deep_atoms
 from denoise.learning.crops import Crops
-from denoise.learning.held_out import Verdict, judge, score_on_twins
-from denoise.learning.lessons import Lesson, lesson_from
+from denoise.learning.held_out import Verdict, judge, score_on_pairs
+from denoise.learning.samples import Sample
 from denoise.learning.start import threshold_network
 from denoise.learning.training import Example, Schedule, Trainer, train
-from denoise.learning.training_set import Piece
+from denoise.learning.training_set import TrainingSet, training_set_from
 from denoise.pipeline.shifts import fit_shift
 from denoise.running import memory
 
@@ -32,7 +32,7 @@ EXAMPLE_PIXELS, MOST_EXAMPLE_PIXELS = 2000, 2**24  # Made for each step, and in 
 CROPS = {"clean": 3, "twins": 3, "noisy": 2}  # In a step. A noisy crop is two, with ±e.
 DEEP_PATCHES = {1: Patch(3, 6, 6, 1), 3: Patch(2, 4, 4, 3)}  # For stacks, by channels.
 DEEP_SIDE = 32  # Of the one crop that a step takes from a stack.
-# Why passes are left out even though their score rose.
+# Why layers are left out even though their score rose.
 REASONS = {
     "clean": "it fell at another σ",
     "noisy": "a small error in the noise's estimate could account for that",
@@ -40,40 +40,46 @@ REASONS = {
 LARGEST_PATCH = 16  # A side. The optimiser's time grows with its sixth power.
 
 
-def lesson_for(pieces: Sequence[Piece], start: Dictionary | None, noisy: bool | None) -> Lesson:
-    """New passes follow those of `start` or the built-in's, in place of any with their purpose."""
-    channels = pieces[0].pixels.shape[3]
+def training_set_for(
+    samples: Sequence[Sample], start: Dictionary | None, noisy: bool | None
+) -> TrainingSet:
+    """New layers follow those of `start` or the built-in's, in place of any with their purpose."""
+    channels = samples[0].pixels.shape[3]
     base = start if start and start.is_tuned else Dictionary.builtin(channels)
     tuning = {k: array for k, array in base.tuning.items() if not k.startswith(("finish", "shift"))}
-    return lesson_from(pieces, replace(base, tuning=tuning), noisy)
+    return training_set_from(samples, replace(base, tuning=tuning), noisy)
 
 
 @single_threaded_blas()
-def finished(
+def fine_tuned(
     start: Dictionary,
-    lesson: Lesson,
+    training_set: TrainingSet,
     seed: int,
     steps: int | None = None,
     checkpoint: Path | None = None,
     progress: Progress | None = None,
 ) -> Dictionary:
-    """Return `start` with all the passes that it needs, and new ones if held-out images gain.
+    """Return `start` with all the layers that it needs, and new ones if held-out images gain.
 
     The last entry of the recipe's "finishing" says what was found.
     """
-    source = start if start.is_tuned else lesson.base
+    source = start if start.is_tuned else training_set.base
     # An older format's tuning is named anew, so that networks can be added to it.
     current = replace(start, tuning=named_tuning(source))
-    record: dict[str, Any] = {"from": lesson.describe(), "kind": lesson.kind, "kept": False}
-    if start.patch_size <= LARGEST_PATCH and (parts := lesson.split()):
-        taught, held_out = parts
-        steps = steps or min(STEPS, max(1, taught.n_pixels // PIXELS_FOR_A_STEP))
-        schedule = Schedule(steps, RATES[lesson.kind], seed)
-        earlier = read_networks(current).get(lesson.situation.finish)
-        network = _trained(start, earlier, taught, schedule, checkpoint, progress)
-        new = as_tuning({lesson.situation.finish: network})
-        if lesson.kind == "twins":
-            new, verdict = _best_for_twins(current, new, taught, held_out)
+    record: dict[str, Any] = {
+        "from": training_set.describe(),
+        "kind": training_set.kind,
+        "kept": False,
+    }
+    if start.patch_size <= LARGEST_PATCH and (parts := training_set.split()):
+        training, held_out = parts
+        steps = steps or min(STEPS, max(1, training.n_pixels // PIXELS_FOR_A_STEP))
+        schedule = Schedule(steps, RATES[training_set.kind], seed)
+        earlier = read_networks(current).get(training_set.situation.finish)
+        network = _trained(start, earlier, training, schedule, checkpoint, progress)
+        new = as_tuning({training_set.situation.finish: network})
+        if training_set.kind == "twins":
+            new, verdict = _best_for_pairs(current, new, training, held_out)
         else:
             verdict = judge(network, held_out, earlier)
         before, after, helps = verdict
@@ -93,41 +99,43 @@ def _with(dictionary: Dictionary, new: Tuning) -> Dictionary:
     return replace(dictionary, tuning=tuning)
 
 
-def _best_for_twins(
-    current: Dictionary, passes: Tuning, taught: Lesson, held_out: Lesson
+def _best_for_pairs(
+    current: Dictionary, layers: Tuning, training: TrainingSet, held_out: TrainingSet
 ) -> tuple[Tuning, Verdict]:
-    """Pairs also show a shift in brightness. Keep it, the passes, or both."""
+    """Pairs also show a shift in brightness. Keep it, the layers, or both."""
     cases = [
         (planned.noise, memory.run(planned, noisy, threads=1), clean)
-        for planned, (noisy, clean) in zip(taught.plans, taught.pieces, strict=True)
+        for planned, (noisy, clean) in zip(training.plans, training.samples, strict=True)
         if clean is not None
     ]
-    shift = {SHIFTS[taught.situation.correlated]: fit_shift(cases)}
-    choices = [passes | shift, passes, shift]
-    before, *scores = (score_on_twins(_with(current, new), held_out) for new in [{}, *choices])
+    shift = {SHIFTS[training.situation.correlated]: fit_shift(cases)}
+    choices = [layers | shift, layers, shift]
+    before, *scores = (score_on_pairs(_with(current, new), held_out) for new in [{}, *choices])
     return choices[int(np.argmax(scores))], Verdict(before, max(scores), max(scores) > before)
 
 
 def _trained(
     start: Dictionary,
     earlier: Network | None,
-    lesson: Lesson,
+    training_set: TrainingSet,
     schedule: Schedule,
     checkpoint: Path | None,
     progress: Progress | None,
 ) -> Network:
     pixels = min(EXAMPLE_PIXELS * schedule.steps, MOST_EXAMPLE_PIXELS)
-    examples = lesson.training_examples(pixels, np.random.default_rng(schedule.seed))
-    flat = lesson.situation.depth == 1
-    crops = Crops(examples, CROPS[lesson.kind]) if flat else Crops(examples, 1, DEEP_SIDE)
-    trainer = Trainer(earlier or _untrained(start, lesson, examples))
+    examples = training_set.training_examples(pixels, np.random.default_rng(schedule.seed))
+    flat = training_set.situation.depth == 1
+    crops = Crops(examples, CROPS[training_set.kind]) if flat else Crops(examples, 1, DEEP_SIDE)
+    trainer = Trainer(earlier or _untrained(start, training_set, examples))
     report = (lambda done: progress(done, schedule.steps)) if progress else None
     return train(trainer, crops, schedule, checkpoint, report)
 
 
-def _untrained(start: Dictionary, lesson: Lesson, examples: Sequence[Example]) -> Network:
+def _untrained(
+    start: Dictionary, training_set: TrainingSet, examples: Sequence[Example]
+) -> Network:
     atoms, patch = start.atoms, Patch(1, *start.atoms.shape[1:])
-    if lesson.situation.depth > 1:
+    if training_set.situation.depth > 1:
         patch = DEEP_PATCHES[start.channels]
         stacks = [example.estimate for example in examples]
         atoms = deep_atoms(stacks, patch, WIDTHS[start.channels], start.recipe.get("method"))
@@ -139,7 +147,9 @@ def outcome(dictionary: Dictionary) -> str:
     """Say what the last run of `finished` found."""
     record = dictionary.recipe["finishing"][-1]
     if "steps" not in record:
-        return "no finishing passes were trained: the images are too small, or the atoms too large"
+        return (
+            "no fine-tuning layers were trained: the images are too small, or the atoms too large"
+        )
     before, after = record["before"], record["after"]
     score = {"clean": "PSNR at σ = 25", "twins": "PSNR", "noisy": "PSNR, as estimated,"}
     words = f"held-out {score[record['kind']]} went from {before:.2f} to {after:.2f} dB"
@@ -147,4 +157,4 @@ def outcome(dictionary: Dictionary) -> str:
         return words
     if after > before:
         words += f", but {REASONS[record['kind']]}"
-    return f"{words}: no sure gain, so the new passes are left out"
+    return f"{words}: no sure gain, so the new layers are left out"

@@ -8,9 +8,9 @@ from skimage import data
 
 import denoise
 from denoise import DenoiseError, Dictionary
-from denoise.learning import finishing, held_out
-from denoise.learning.finishing import finished, lesson_for
-from denoise.learning.training_set import Piece, training_pieces
+from denoise.learning import fine_tuning, held_out
+from denoise.learning.fine_tuning import fine_tuned, training_set_for
+from denoise.learning.samples import Sample, training_samples
 from denoise.pipeline.analysis.group import plan_group
 from denoise.pipeline.settings import Settings
 
@@ -36,8 +36,8 @@ def gain(dictionary, clean, **options):
     return 10 * np.log10(before / after)
 
 
-def lesson(images, reference=None, noisy=None):
-    return lesson_for(training_pieces(images, reference), None, noisy)
+def training_set(images, reference=None, noisy=None):
+    return training_set_for(training_samples(images, reference), None, noisy)
 
 
 @pytest.fixture(scope="module")
@@ -73,51 +73,55 @@ def test_what_only_omp_can_do_uses_the_atoms(learned, options):
     np.testing.assert_array_equal(ours, plain)
 
 
-def test_passes_that_do_not_help_are_left_out(monkeypatch):
-    monkeypatch.setitem(finishing.RATES, "clean", 3.0)
-    spoilt = finished(Dictionary.dct(), lesson(data.coins()[:128, :128], noisy=False), 0, steps=20)
-    assert "left out" in finishing.outcome(spoilt)
+def test_layers_that_do_not_help_are_left_out(monkeypatch):
+    monkeypatch.setitem(fine_tuning.RATES, "clean", 3.0)
+    spoilt = fine_tuned(
+        Dictionary.dct(), training_set(data.coins()[:128, :128], noisy=False), 0, steps=20
+    )
+    assert "left out" in fine_tuning.outcome(spoilt)
     assert gain(spoilt, data.camera()[:80, :80], sigma=25) == 0
 
 
 @pytest.mark.parametrize(("kind", "reason"), [("clean", "another σ"), ("noisy", "estimate could")])
 def test_a_rise_that_is_not_trusted_is_explained(kind, reason):
     record = {"kind": kind, "steps": 9, "before": 30, "after": 33, "kept": False}
-    assert reason in finishing.outcome(Dictionary(Dictionary.dct().atoms, {"finishing": [record]}))
+    assert reason in fine_tuning.outcome(
+        Dictionary(Dictionary.dct().atoms, {"finishing": [record]})
+    )
 
 
 def test_the_same_seed_gives_the_same_passes():
-    taught = lesson([page(0, 8), page(1, 8)], noisy=False)
-    first, again = (finished(Dictionary.dct(), taught, 0, steps=30) for _ in range(2))
+    training = training_set([page(0, 8), page(1, 8)], noisy=False)
+    first, again = (fine_tuned(Dictionary.dct(), training, 0, steps=30) for _ in range(2))
     np.testing.assert_equal([first.tuning, first.recipe], [again.tuning, again.recipe])
 
 
 def test_images_too_small_to_train_on_still_give_a_dictionary():
     small = denoise.learn(data.camera()[100:120, 200:220], n_atoms=8, n_iter=1)
-    assert "too small" in finishing.outcome(small)
+    assert "too small" in fine_tuning.outcome(small)
     assert small.atoms.shape == (8, 8, 8, 1)
 
 
 def test_it_finds_out_whether_images_are_noisy():
     clean = [data.camera()[100:228, 200:328], data.coins()[:128, :128]]
-    assert lesson(clean).kind == "clean"
-    assert lesson(with_noise(clean)).kind == "noisy"
-    assert lesson(with_noise(clean), noisy=False).kind == "clean"
-    assert lesson(with_noise(clean), np.array(clean, float)).kind == "twins"
+    assert training_set(clean).kind == "clean"
+    assert training_set(with_noise(clean)).kind == "noisy"
+    assert training_set(with_noise(clean), noisy=False).kind == "clean"
+    assert training_set(with_noise(clean), np.array(clean, float)).kind == "twins"
 
 
 def test_files_of_related_planes_are_taken_as_stacks(tmp_path):
     stack = np.array([data.camera()[100 + k : 164 + k, 200:264] for k in range(6)])
     tifffile.imwrite(tmp_path / "cells.tif", stack, imagej=True, metadata={"axes": "ZYX"})
-    assert lesson(tmp_path / "cells.tif", noisy=False).describe() == "clean stacks"
-    assert lesson(stack, noisy=False).describe() == "clean images"
+    assert training_set(tmp_path / "cells.tif", noisy=False).describe() == "clean stacks"
+    assert training_set(stack, noisy=False).describe() == "clean images"
 
 
 @pytest.mark.parametrize("count", [1, 2, 30])
 def test_held_out_pixels_are_never_trained_on(count):
     images = np.linspace(0, 255, count * 4000, dtype="f4").reshape(count, 100, 40, 1)
-    parts = lesson_for([Piece(image[None]) for image in images], None, False).split()
-    train, test = (np.concatenate([p.pixels for p in part.pieces], axis=None) for part in parts)
+    parts = training_set_for([Sample(image[None]) for image in images], None, False).split()
+    train, test = (np.concatenate([p.pixels for p in part.samples], axis=None) for part in parts)
     assert len(train) + len(test) == images.size
     assert not set(train) & set(test)
 
@@ -125,18 +129,18 @@ def test_held_out_pixels_are_never_trained_on(count):
 @pytest.mark.parametrize("blur", [0, 0.8])
 def test_a_noisy_examples_target_shares_no_noise_with_its_input(blur):
     noise = gaussian_filter(np.random.default_rng(0).normal(0, 30, (192, 192)), blur)
-    taught = lesson(128 + noise, noisy=True)
-    assert taught.situation.correlated == bool(blur)
-    ((first, _),) = taught.examples(1, np.random.default_rng(0))
+    training = training_set(128 + noise, noisy=True)
+    assert training.situation.correlated == bool(blur)
+    ((first, _),) = training.examples(1, np.random.default_rng(0))
     fine = [np.diff(block, axis=1).ravel() for block in (first.noisy, first.target)]
     assert abs(np.corrcoef(fine)[0, 1]) < 0.05
 
 
 def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
-    chain = finishing.read_chains(learned)["finish"]
-    pieces = [Piece(with_noise(page(10)).astype("f4")[None, ..., None])]
-    known = [plan_group(list(pieces[0].pixels), Settings(sigma=25))]
-    verdict = held_out.judge(chain, replace(lesson_for(pieces, None, True), plans=known))
+    network = fine_tuning.read_chains(learned)["finish"]
+    samples = [Sample(with_noise(page(10)).astype("f4")[None, ..., None])]
+    known = [plan_group(list(samples[0].pixels), Settings(sigma=25))]
+    verdict = held_out.judge(network, replace(training_set_for(samples, None, True), plans=known))
     true = gain(learned, page(10), sigma=25)
     assert verdict.helps
     assert verdict.after - verdict.before == pytest.approx(true, abs=0.5)
@@ -145,7 +149,7 @@ def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
 @pytest.mark.parametrize(
     ("reference", "cause"),
     [
-        ([page(0)], "twin of each"),
+        ([page(0)], "reference of each"),
         ([page(0), page(1, 8)], "its shape"),
         ([page(1), page(0)], "another picture"),
     ],
@@ -158,6 +162,6 @@ def test_unmatched_pairs_are_refused(reference, cause):
 def test_pairs_teach_the_shift_in_brightness_and_sigma_given_ignores_it():
     clean = [data.coins()[k : k + 64, 100:228] / 2 + 60 for k in (0, 80, 160)]
     darker = [picture - 5 for picture in with_noise(clean)]
-    learned = finished(Dictionary.dct(), lesson(darker[:2], clean[:2]), 0, steps=2)
+    learned = fine_tuned(Dictionary.dct(), training_set(darker[:2], clean[:2]), 0, steps=2)
     assert denoise.apply(darker[2], learned).mean() == pytest.approx(clean[2].mean(), abs=2)
     assert denoise.apply(darker[2], learned, 25).mean() == pytest.approx(darker[2].mean(), abs=0.5)

@@ -4,8 +4,8 @@ import pytest
 from skimage import data
 
 from denoise.errors import DenoiseError
-from denoise.learning import training_set
-from denoise.learning.training_set import training_planes
+from denoise.learning import samples
+from denoise.learning.samples import training_planes
 
 GREY = data.camera()[::8, ::8]
 COLOUR = data.chelsea()[::8, ::8]
@@ -55,8 +55,8 @@ def test_missing_pixels_take_a_neighbours_value_and_the_input_stays():
 
 
 def test_a_large_collection_is_sampled_evenly_within_the_bound(monkeypatch):
-    monkeypatch.setattr(training_set, "MAX_VALUES", 5000)
-    monkeypatch.setattr(training_set, "PIECE", 10)
+    monkeypatch.setattr(samples, "MAX_VALUES", 5000)
+    monkeypatch.setattr(samples, "SIDE", 10)
     planes = training_planes(np.full((20, 20), value, "u1") for value in range(200))
     assert sum(plane.size for plane in planes) == 5000
     assert np.histogram([plane[0, 0, 0] for plane in planes], 4, (0, 200))[0].min() >= 5
