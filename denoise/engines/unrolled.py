@@ -76,9 +76,10 @@ def route(dictionary: Dictionary, situation: Situation, dense: bool = False) -> 
     """Choose among the networks that the dictionary has."""
     networks, non_local = read_networks(dictionary), read_non_local(dictionary)
     channels, fast, depth, correlated, coarse = situation
-    first = "coarse" if coarse else "camera"
-    if not (correlated and channels >= dictionary.channels and first in networks):
-        first = "main"
+    robust = (
+        ["coarse"] * coarse + ["camera"] if correlated and channels >= dictionary.channels else []
+    )
+    first = next(name for name in [*robust, "main"] if name in networks)
     across = [n for n in ("volume", "pair") if n in networks and networks[n].patch.planes <= depth][
         :1
     ]

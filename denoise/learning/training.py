@@ -61,7 +61,9 @@ class Trainer:
 
     def __init__(self, start: Network, aligned: bool = False) -> None:
         layers = [*start.layers, start.early_exit] if start.early_exit else start.layers
-        self.layers = [Layer(*(matrix.copy() for matrix in layer)) for layer in layers]
+        self.layers = [
+            Layer(*(np.array(matrix, order="C") for matrix in layer)) for layer in layers
+        ]
         self.network = start._replace(
             layers=tuple(self.layers[: len(start.layers)]),
             early_exit=start.early_exit and self.layers[-1],

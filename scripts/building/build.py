@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from tqdm import tqdm
 
 from benchmarks.common import BUILD
@@ -70,9 +71,10 @@ class Build:
         checkpoint.unlink(missing_ok=True)
 
     def put(self, channels: int, name: str, network: Network, runs: list[dict]) -> None:
-        """Add a network to a file, with the runs that trained it."""
+        """Add a network to a file, with the runs that trained it. Half precision loses nothing."""
         old = self.load(channels)
         tuning = as_tuning(read_networks(old) | {name: network}, NON_LOCAL)
+        tuning |= {key: array.astype(np.float16) for key, array in tuning.items() if "." in key}
         recipe = old.recipe | {"images": SOURCES, "runs": old.recipe.get("runs", {}) | {name: runs}}
         self.save(Dictionary(old.atoms, recipe, tuning))
 

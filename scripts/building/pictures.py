@@ -10,8 +10,10 @@ from PIL import Image
 
 from benchmarks.common import load
 from building import patterns
+from building.kept import kept
 from building.leaves import dead_leaves
 from denoise.colour import to_opponent
+from denoise.engines.network import Network, run_network
 from denoise.learning.crops import SIDE, draw_sigma
 from denoise.learning.training import Example
 
@@ -24,6 +26,7 @@ ZOOMS = [1.3, 1, 1, 0.75, 0.6, 0.45]
 N_LEAVES = 260
 PATTERNS = {patterns.lattice: 110, patterns.print_: 35, patterns.spots: 20, patterns.filaments: 20}
 MADE_SIDE = 256
+FAST_SHARE = 0.2
 LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 
 
@@ -50,6 +53,7 @@ def photographs() -> list[np.ndarray]:
 
 
 @cache
+@kept
 def pictures() -> list[np.ndarray]:
     """Return the photographs and the made pictures: RGB, on the 0-255 scale."""
     rng, sources = np.random.default_rng(0), [p.astype(np.float32) for p in originals()]
@@ -88,18 +92,44 @@ def recoloured(square: np.ndarray, channels: int, rng: np.random.Generator) -> n
     return (square * [1, chroma, chroma]).astype(np.float32)
 
 
+def mosaic(square: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Sample RGB as a sensor does, as four channels of half the size, with the greens in between.
+
+    A sensor's colours are paler than a developed picture's, and its white is not balanced.
+    """
+    if rng.random() < 0.6:
+        grey = square @ LUMA
+        square = (grey + rng.uniform(0.4, 1) * (square - grey)) * rng.uniform([0.5, 1, 0.5], 1)
+    red, green, blue = np.moveaxis(square[..., :: rng.choice([1, -1])], -1, 0)
+    planes = np.dstack([red[::2, ::2], green[::2, 1::2], green[1::2, ::2], blue[1::2, 1::2]])
+    return (planes - planes.mean(axis=(0, 1))).astype(np.float32)
+
+
 @dataclass(frozen=True)
 class WhiteCrops:
-    """Draws `count` crops with fresh white noise, for a chain that starts from the noisy image."""
+    """Draws `count` crops with fresh white noise: grey, colour, or the four channels of a mosaic.
+
+    In colour, a `luminance` network has already denoised the first channel, sometimes by its exit.
+    """
 
     channels: int
     count: int
+    luminance: Network | None = None
 
     def __call__(self, rng: np.random.Generator) -> list[Example]:
         sigmas = np.array([draw_sigma(rng) for _ in range(self.count)], np.float32)
         sigmas = sigmas[:, None, None, None]
-        crops = [recoloured(piece(pictures(), SIDE, rng), self.channels, rng) for _ in sigmas]
-        clean = np.stack(crops) / sigmas
-        noisy = clean + rng.standard_normal(clean.shape, np.float32)
+        clean = np.stack([self._crop(rng) for _ in sigmas]) / sigmas
+        estimate = noisy = clean + rng.standard_normal(clean.shape, np.float32)
+        if self.luminance:
+            network = self.luminance.fast if rng.random() < FAST_SHARE else self.luminance
+            estimate, first = noisy.copy(), noisy[..., :1]
+            estimate[..., :1] = run_network(
+                network, first, first, origin=tuple(rng.integers(4, size=2))
+            )
         # In units of the noise the error falls about as 1 / σ; this weight evens out the decibels.
-        return [Example(noisy, noisy, clean, sigmas / 25)]
+        return [Example(noisy, estimate, clean, sigmas / 25)]
+
+    def _crop(self, rng: np.random.Generator) -> np.ndarray:
+        square = piece(pictures(), SIDE, rng)
+        return mosaic(square, rng) if self.channels == 4 else recoloured(square, self.channels, rng)

@@ -1,14 +1,13 @@
-"""Examples for the camera passes: simulated shots, taken through the pipeline as real ones are."""
+"""Examples for the camera networks: simulated shots, taken through the pipeline."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from building import pictures
-from denoise.dictionary import Dictionary
-from denoise.engines import choose_engine
+from building.kept import kept
+from denoise.engines import Engine
 from denoise.learning.examples import expected, run_to_the_end
 from denoise.learning.training import Example
 from denoise.pipeline.analysis.group import plan_group
@@ -16,12 +15,16 @@ from denoise.pipeline.pyramid import halve
 from denoise.pipeline.run import engine_units
 from denoise.pipeline.settings import Settings
 from denoise.simulate.camera import Camera
-from denoise.simulate.noise import add_noise
+from made import noises
 
-N_SHOTS, SIDE = 700, 256
-OTHER_SHARE = 0.05  # Of blurred white noise, since all correlated noise takes these passes.
+SIDE = 256
+# Of noise that is not a camera's, by channels, since all correlated noise takes these networks.
+OTHER_SHARES = {1: 0.65, 3: 0.12}
+# This share of the shots is so much noisier than the network is told. It then learns to leave grain
+# where the estimate is too low, and not to draw shapes in it.
+MISJUDGED, STRONGER = 1 / 3, (0.85, 1.35)
 # A real camera's denoiser flattens the very blocks that the estimate reads, which the simulated one
-# does not. So only this part of such noise is reported to the passes.
+# does not. So only this part of such noise is reported to the networks.
 SEEN = (0.55, 0.85)
 SIGMAS = (1.5, 45)  # On the 0-255 scale.
 
@@ -44,37 +47,60 @@ def scene(rng: np.random.Generator) -> np.ndarray:
     return (0.02 + 0.96 * picture * rng.choice([1, rng.uniform(0.25, 1)])).astype(np.float32)
 
 
-def take(count: int, dictionary: Dictionary, seed: int = 0) -> list[Shot]:
-    """Shoot with so many cameras, and keep the shots whose noise is found to be correlated."""
-    rng, shots = np.random.default_rng(seed), []
+@kept
+def shots(channels: int, count: int) -> list[Shot]:
+    """Make so many noisy pictures, and keep those whose noise is found to be correlated."""
+    rng, found = np.random.default_rng(channels), []
     for _ in range(count):
-        camera = Camera.random(rng)
-        strongest = 11 if camera.sharpening else SIGMAS[1]  # Cameras that finish also smooth.
-        sigma = SIGMAS[0] * (strongest / SIGMAS[0]) ** rng.random() ** 0.7
-        clean, noisy = camera.shoot(scene(rng), sigma / 255, rng)
-        if rng.random() < OTHER_SHARE:
-            noisy = add_noise(clean, rng.uniform(5, 40) / 255, "correlated", rng).clip(0, 1)
-        noisy = np.rint(255 * noisy)
-        planned = plan_group([noisy.astype(np.uint8)], Settings(dictionary, advise=False))
-        if planned.grid.pitch == 1 and len(planned.levels) > 1 and planned.levels.shape[1] == 3:
-            noisy, clean = (engine_units(planned, x[None]) for x in (noisy, 255 * clean))
-            seen = rng.uniform(*SEEN) if camera.sharpening else 1
-            shots.append(Shot(noisy, expected(noisy, clean), planned.levels * np.float32(seen)))
-    return shots
+        is_other = rng.random() < OTHER_SHARES[channels]
+        clean, noisy, seen = (_other if is_other else _from_a_camera)(channels, rng)
+        noisy = np.rint(255 * noisy.clip(0, 1))
+        plan = plan_group([noisy.astype(np.uint8)], Settings(advise=False, fast=True))
+        if plan.grid.pitch == 1 and plan.noise.is_correlated and plan.channels == channels:
+            noisy, clean = (engine_units(plan, x[None]) for x in (noisy, 255 * clean))
+            found.append(Shot(noisy, expected(noisy, clean), plan.levels * np.float32(seen)))
+    return found
 
 
-def examples(shots: list[Shot], dictionary: Dictionary, coarse: bool) -> list[Example]:
-    """Return what the engine is given at full size, or else at each smaller scale."""
-    engine = choose_engine(dictionary, "tuned", 3, None, False, 0.0, correlated=True)
-    # The passes start from the noisy image. This estimate only says how much an example weighs.
-    quick = choose_engine(dictionary, "tuned", 3, None, True, 0.0, correlated=True)
-    engine = engine.coarse if coarse else replace(engine, denoise_tile=quick.denoise_tile)
+def _from_a_camera(channels: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return a clean picture, a noisy one, and the share of its noise to report."""
+    camera = Camera.random(rng)
+    strongest = 11 if camera.sharpening else SIGMAS[1]  # Cameras that finish also smooth.
+    sigma = SIGMAS[0] * (strongest / SIGMAS[0]) ** rng.random() ** 0.7
+    pair = camera.shoot(scene(rng), sigma / 255, rng)
+    clean, noisy = (picture @ pictures.LUMA if channels == 1 else picture for picture in pair)
+    return clean, noisy, rng.uniform(*SEEN) if camera.sharpening else _misjudged(rng)
+
+
+def _other(channels: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
+    """The same for blurred noise, blotches and film grain."""
+    clean = scene(rng) @ pictures.LUMA if channels == 1 else scene(rng)
+    add = rng.choice([noises.blurred, noises.blurred, noises.blotchy, _coarse_grain])
+    return clean, add(clean, 3 * 12 ** rng.random() / 255, rng), _misjudged(rng)
+
+
+def _coarse_grain(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+    """Noise that the channels share. As in CT, it may lack the lowest frequencies."""
+    width = rng.uniform(0.5, 2)
+    grain = gaussian_filter(rng.standard_normal(clean.shape[:2]), width)
+    grain -= rng.choice([0, rng.random()]) * gaussian_filter(grain, 2 * width)
+    return noises.white(
+        clean + sigma * (grain / grain.std())[..., None], rng.uniform(0, 0.3) * sigma, rng
+    )
+
+
+def _misjudged(rng: np.random.Generator) -> float:
+    return 1 / rng.uniform(*STRONGER) if rng.random() < MISJUDGED else 1
+
+
+def examples(shots: list[Shot], engine: Engine, scales: range) -> list[Example]:
+    """Return what a network is given at these scales, once `engine` has done the smaller ones."""
     found = []
     for noisy, target, levels in shots:
-        for scale in range(1, len(levels)) if coarse else [0]:
-            if scale:
-                noisy, target = halve(noisy), halve(target)
-            if noisy.shape[1] >= 64:
+        for scale in range(len(levels)):
+            if scale in scales and noisy.shape[1] >= 64:
+                # Layers start from the noisy image; this estimate only weighs the example.
                 example = run_to_the_end(engine, levels[scale:], noisy, target)
                 found.append(example._replace(estimate=example.noisy))
+            noisy, target = halve(noisy), halve(target)
     return found
