@@ -6,11 +6,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from denoise.learning.atoms import choose_recipe
-from denoise.report.cases import as_sources
+from denoise.report.cases import Source, as_sources
 from denoise.report.comparison import Comparison, Experiment
 from denoise.report.formats import check_format, write_report
 from denoise.report.protocol import Protocol, usual_methods
@@ -142,16 +141,12 @@ def compare(
         block_size=block_size,
         seed=seed,
     )
-    clean: Any = None
-    if reference is not None:
-        is_path = isinstance(reference, str | os.PathLike)
-        clean = Path(reference) if is_path else as_sources(reference, planes)  # type: ignore[arg-type]
     protocol = Protocol(
         as_sources(images, planes),
         methods,
         () if train is None else as_sources(train, planes, "training image"),
-        clean,
-        [] if sigma is None else np.ravel(sigma).tolist(),  # type: ignore[arg-type]
+        _reference(reference, planes),
+        _sigmas(sigma),
         noise,
         recipe,
         trials,
@@ -163,6 +158,19 @@ def compare(
     for message in comparison.failures.values():
         warnings.warn(message, stacklevel=2)
     return Scores(comparison)
+
+
+def _reference(given: Images | None, planes: str) -> Path | list[Source] | None:
+    """One path is searched by name; anything else is paired in order."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    return None if given is None else as_sources(given, planes)
+
+
+def _sigmas(given: float | Iterable[float] | None) -> list[float]:
+    if given is None:
+        return []
+    return [*given] if isinstance(given, Iterable) else [given]
 
 
 def _quiet(steps: int) -> None:

@@ -83,9 +83,10 @@ def rows_for(entries: Entries) -> list[Row]:
     """Return a row for each entry, after the two that every table has for reference."""
     if isinstance(entries, Mapping):
         given = [_renamed(_row(entry), name) for name, entry in entries.items()]
+    elif isinstance(entries, str) or not isinstance(entries, Iterable):
+        given = [_row(entries)]
     else:
-        single = isinstance(entries, str) or not isinstance(entries, Iterable)
-        given = [*map(_row, [entries] if single else entries)]  # type: ignore[arg-type]
+        given = [_row(entry) for entry in entries]
     has_dct = any(row.name == "dct" or row.title == "DCT" for row in given)
     rows: dict[str, Row] = {}
     for row in [NAMED["noisy"], *([] if has_dct else [NAMED["dct"]]), *given]:
