@@ -20,14 +20,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from blotless.compiling import kernel
+from blotless.compiling import FAST_MATH, kernel
 from denoise.engines.layout import Grid, Layout, Offset
 from denoise.engines.products import STEP, Array, Starts, multiply
-from denoise.engines.vectors import LANES, absolute, load, sqrt, store, where_positive
+from denoise.engines.vectors import LANES, absolute, load, prefetch, sqrt, store, where_positive
 
 SQUASH = 0.15  # Strengths level off at 1 / SQUASH, so edges do not swamp the gates.
 # Patches in a batch; so few that all the work stays in the processor's cache.
-AT_ONCE = STEP * (5 if LANES == 16 else 2)
+AT_ONCE = STEP * (5 if LANES == 16 else 3)
 # The columns of `Layer.per_atom`: h, d, b, l, a, and the first of the four u.
 RESIDUAL, OWN, BIAS, LOST, KEPT, CONTEXT = range(6)
 N_PER_ATOM = CONTEXT + 4
@@ -143,6 +143,7 @@ def _shrink(
     batch = len(work) // (n_atoms + 1)
     with_ones = np.arange(n_atoms + 1) * batch
     rows = with_ones[:-1]
+    codes[:, 2, with_ones[-1] :] = 1
     for first in range(0, patches.count, batch):
         slot = codes[first // batch % len(codes)]
         kept, lost, strengths, units = slot[0], slot[1], slot[2], slot[3]
@@ -152,39 +153,69 @@ def _shrink(
         multiply(centred, x[first:], starts, kept, rows, length, False)
         if len(removed):
             multiply(layer.analysis, removed[first:], starts, lost, rows, length, False)
-        for atom, row in enumerate(rows):
-            h = layer.per_atom[atom, RESIDUAL]
-            for i in range(0, length, LANES):
-                code = load(kept, row + i) + h * load(lost, row + i)
-                store(strengths, row + i, squash(code * load(precision, first + i)))
-
+        _strengths(layer.per_atom, kept, lost, precision[first:], rows, length, strengths)
         if n_units:
-            strengths[with_ones[-1] :] = 1
             multiply(layer.hidden, strengths, with_ones, units, rows, length, False)
             for i in range(0, n_units * batch, LANES):
                 store(units, i, where_positive(load(units, i), load(units, i)))
             multiply(layer.gate, units, rows[:n_units], work, rows, length, False)
         else:
             multiply(layer.gate, strengths, rows, work, rows, length, False)
-
-        n0, n1, n2, n3 = patches.neighbours + first
-        for atom, row in enumerate(rows):
-            _, d, b, l, a, u0, u1, u2, u3 = layer.per_atom[atom]  # noqa: E741
-            line = atom * gates.shape[1]
-            for i in range(0, length, LANES):
-                z = load(work, row + i) + d * load(strengths, row + i) + b
-                if len(gates):
-                    at = line + i
-                    z += u0 * load(before, at + n0) + u1 * load(before, at + n1)
-                    z += u2 * load(before, at + n2) + u3 * load(before, at + n3)
-                    store(gates, at + patches.first_gate + first, z)
-                gain = sigmoid(z)
-                code = (gain + l) * load(lost, row + i) - a * (1 - gain) * load(kept, row + i)
-                store(work, row + i, code)
-            if count < length:
-                work[row + count : row + length] = 0
-                gates[atom : atom + 1, patches.first_gate + patches.count :] = 0
+        _gate(
+            layer.per_atom, patches, first, before, gates, kept, lost, strengths, rows, length, work
+        )
+        if count < length:
+            work.reshape(-1, batch)[:, count:] = 0
         multiply(layer.synthesis, work, rows, change[first:], starts, length, True)
+    gates[:, patches.first_gate + patches.count :] = 0
+
+
+@register_jitable(_nrt=False, fastmath=FAST_MATH)
+def _strengths(
+    per_atom: Array, kept: Array, lost: Array, precision: Array, rows: Starts, length: int, s: Array
+) -> None:
+    for atom in range(len(rows)):
+        h, row = per_atom[atom, RESIDUAL], rows[atom]
+        for i in range(0, length, LANES):
+            code = load(kept, row + i) + h * load(lost, row + i)
+            store(s, row + i, squash(code * load(precision, i)))
+
+
+@register_jitable(_nrt=False, fastmath=FAST_MATH)
+def _gate(
+    per_atom: Array,
+    patches: Patches,
+    first: int,
+    before: Array,
+    gates: Array,
+    kept: Array,
+    lost: Array,
+    strengths: Array,
+    rows: Starts,
+    length: int,
+    work: Array,
+) -> None:
+    """Turn the product with W, in `work`, into the codes to synthesise. z goes to `gates`."""
+    n0, n1, n2, n3 = patches.neighbours
+    for atom in range(len(rows)):
+        _, d, b, l, a, u0, u1, u2, u3 = per_atom[atom]  # noqa: E741
+        row, line = rows[atom], atom * gates.shape[1] + first
+        for i in range(0, length, LANES):
+            z = load(work, row + i) + d * load(strengths, row + i) + b
+            if len(gates):
+                at = line + i
+                z += u0 * load(before, at + n0) + u1 * load(before, at + n1)
+                z += u2 * load(before, at + n2) + u3 * load(before, at + n3)
+                store(gates, at + patches.first_gate, z)
+                # There are too many rows for the processor to foresee the next batch's.
+                prefetch(before, at + n2 + length)
+                prefetch(gates, at + patches.first_gate + length)
+            gain = sigmoid(z)
+            store(
+                work,
+                row + i,
+                (gain + l) * load(lost, row + i) - a * (1 - gain) * load(kept, row + i),
+            )
 
 
 @register_jitable(inline="always")
