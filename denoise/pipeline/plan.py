@@ -18,6 +18,7 @@ from denoise.pipeline.encoding import Encoding
 from denoise.pipeline.grid import Grid
 from denoise.pipeline.planes import Stripes
 from denoise.pipeline.tiling import Group, Tile, listed, slabs
+from denoise.series.method import Method
 
 MOST_UNEQUAL = 8  # Channels are divided by their noise; training saw no greater ratio between them.
 
@@ -46,6 +47,7 @@ class Plan:
     rician_sigma: float = 0.0  # Of the complex values, if the pixels are their magnitudes.
     grid: Grid = field(default_factory=Grid)
     stripes: Mapping[int, Stripes] = field(default_factory=dict)  # By page.
+    long_axis: Method | None = None  # If so, it denoises in place of the engine and the stages.
     notes: tuple[str, ...] = ()  # What the user should know.
     warnings: tuple[str, ...] = ()  # The same, where an argument seems wrong.
 
@@ -90,6 +92,11 @@ class ImagePlan:
     encoding: Encoding
     axis: int | None = None  # The one along which planes help each other, in any group.
     remarks: tuple[str, ...] = ()  # On the image as a whole.
+
+    @property
+    def is_together(self) -> bool:
+        """Whether any planes help each other: along `axis`, or as the samples of one page."""
+        return self.axis is not None or any(group.period for group in self.plans)
 
     @cached_property
     def slabs(self) -> list[Task]:

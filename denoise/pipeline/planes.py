@@ -43,6 +43,15 @@ class Planes(Sequence[Any]):
         pixels = self.image.masked_page(number)[..., self.group.samples]
         return Plane(pixels, self.image.nodata, self.stripes.get(number))
 
+    def read(self, numbers: list[int], rows: slice, columns: slice) -> Array:
+        """Return a box of many pages as (D, H, W, C) values. Lazy ones are computed at one go."""
+        crops = [self.page(number).pixels[rows, columns].copy() for number in numbers]
+        stack = np.ma.stack if np.ma.isMaskedArray(crops[0]) else np.stack
+        values = to_values(stack(crops), self.image.nodata)
+        if self.stripes:
+            values -= [self.stripes[number][rows, columns] for number in numbers]
+        return values
+
 
 @dataclass(frozen=True)
 class Plane:

@@ -21,6 +21,9 @@ from denoise.io.image import Image
 TILE = 512
 # Where planes help each other: margins add a tenth to so many planes, and a half to this side.
 DEPTH, DEEP_TILE = 80, 128
+# Where atoms are learned along the axis. Such a tile takes about a second, and 400 MB.
+LONG_DEPTH = 512
+FEW_PLANES = 128  # A tile of no more is twice as wide, and may hold several slices of a volume.
 MOST_NAMED = 4
 
 
@@ -36,6 +39,32 @@ class Group:
     height: int
     width: int
     name: str = ""  # For the user, if the image has other groups.
+    # The length of the long axis, if atoms are learned along it. A stack that is longer holds the
+    # slices of a volume one after another; where it is shorter, the long axis is the samples.
+    period: int = 0
+
+    @property
+    def side(self) -> int:
+        """That of its tiles."""
+        depth = self.pages.shape[1]
+        if self.period:
+            return DEEP_TILE * (2 if max(depth, self.period) <= FEW_PLANES else 1)
+        return TILE if depth == 1 else DEEP_TILE
+
+    @property
+    def cuts(self) -> list[int]:
+        """Where the slabs of a stack begin and end.
+
+        Those of a long axis are among any other group's too, so that Dask's chunks suit both.
+        """
+        depth = self.pages.shape[1]
+        if 0 < self.period < depth:
+            slices = even_cuts(depth // self.period, LONG_DEPTH // self.period)
+            return [self.period * cut for cut in slices]
+        long = even_cuts(depth, LONG_DEPTH)
+        if self.period:
+            return long
+        return [0] + [a + cut for a, b in pairwise(long) for cut in even_cuts(b - a, DEPTH)[1:]]
 
     @property
     def frame(self) -> tuple[int, int]:
@@ -52,7 +81,7 @@ class Group:
     def along(self, axis: int | None) -> "Group":
         """The same pages as a list of stacks that run along `axis`; for None, of single planes."""
         pages = self.pages[..., None] if axis is None else np.moveaxis(self.pages, axis, -1)
-        return replace(self, pages=pages.reshape(-1, pages.shape[-1]))
+        return replace(self, pages=pages.reshape(-1, pages.shape[-1]), period=0)
 
 
 class Tile(NamedTuple):
@@ -96,7 +125,7 @@ class Tile(NamedTuple):
 
     def tiles(self) -> list["Tile"]:
         """Cut the rows and columns into the tiles that are denoised, from the top left corner."""
-        side = TILE if self.group.pages.shape[1] == 1 else DEEP_TILE
+        side = self.group.side
         return [
             self._replace(rows=rows, columns=columns)
             for rows in _steps(self.rows, side)
@@ -127,18 +156,17 @@ def listed(names: list[str]) -> str:
 
 def slabs(group: Group) -> list[Tile]:
     """Cut a list of stacks into slabs, which hold whole planes."""
-    n_stacks, depth = group.pages.shape
     return [
         Tile(group, stack, slice(start, stop), slice(0, group.height), slice(0, group.width))
-        for stack in range(n_stacks)
-        for start, stop in pairwise(depth_cuts(depth))
+        for stack in range(len(group.pages))
+        for start, stop in pairwise(group.cuts)
     ]
 
 
-def depth_cuts(depth: int) -> list[int]:
-    """Where the slabs of a stack begin and end. They are about equally deep."""
-    count = math.ceil(depth / DEPTH)
-    return [depth * k // count for k in range(count + 1)]
+def even_cuts(length: int, longest: int) -> list[int]:
+    """Where the parts of a length begin and end. They are about equally long."""
+    count = math.ceil(length / longest)
+    return [length * k // count for k in range(count + 1)]
 
 
 def _steps(span: slice, side: int) -> list[slice]:

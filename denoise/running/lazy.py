@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.io.image import Image
-from denoise.pipeline import run, tiling
+from denoise.pipeline import run
 from denoise.pipeline.plan import ImagePlan, Task
 from denoise.running.memory import Advance, Pages, work_through
 
@@ -45,16 +45,18 @@ def _chunks(image: Image, image_plan: ImagePlan) -> tuple[Sizes, list[int]]:
     height, width, samples = image.page_shape
     margin = max(run.margin(plan) for plan in image_plan.plans.values())
     plane_margin = max(plan.plane_margin for plan in image_plan.plans.values())
-    grid = math.lcm(tiling.TILE, tiling.DEEP_TILE if plane_margin else 1)
-    side = grid * math.ceil(max(1 if plane_margin else CHUNK_SIDE, margin) / grid)
+    groups = list(image_plan.plans)
+    grid = math.lcm(*(group.side for group in groups))
+    side = grid * math.ceil(max(1 if image_plan.is_together else CHUNK_SIDE, margin) / grid)
     sizes = [(1,) * length for length in image.stack_shape]
     margins = [0] * len(sizes) + [margin, margin, 0]
     if (axis := image_plan.axis) is not None:
-        cuts = tiling.depth_cuts(image.stack_shape[axis])
-        sizes[axis], margins[axis] = (
-            tuple(np.diff(cuts).tolist()),
-            plane_margin,
-        )
+        deepest = max(groups, key=lambda group: (group.period, group.pages.shape[1]))
+        depths = np.diff(deepest.cuts)
+        if deepest.pages.shape[1] > image.stack_shape[axis]:  # Its slabs hold several slices.
+            sizes[image.axes.index("Z")] = tuple((depths // deepest.period).tolist())
+            depths = np.array([deepest.period])
+        sizes[axis], margins[axis] = tuple(depths.tolist()), plane_margin
     elif sizes:  # small planes go several to a chunk
         sizes[-1] = _cut(image.stack_shape[-1], max(1, side**2 // (height * width)), 1)
     sizes += [_cut(height, side, margin), _cut(width, side, margin), (samples,)]

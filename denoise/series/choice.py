@@ -25,35 +25,43 @@ WORTHWHILE = 0.45  # The layers take ten times as long, so a smaller weight is n
 class Choice(NamedTuple):
     method: Method
     n_atoms: float  # That describe a pixel of the sample.
+    wins: bool  # Whether it beats the engine alone.
 
 
-def choose(sample: Prepared, method: Method, may_blend: bool = True) -> Choice | None:
-    """Return the best way along the axis, or None if the engine alone is as good."""
+def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
+    """Return the best way along the axis. The layers need an axis that `is_ordered`, as time is."""
     noise = sample.noise
-    if noise.rank > HIGHEST_RANK:
-        return None
     even = noise.forward(sample.planes)
     made = np.random.default_rng(0).standard_normal(even.shape, np.float32)
     scale = (1 + ADDED**2) ** -0.5
     noisy, target = scale * (even + ADDED * made), scale * (even - made / ADDED)
-    counted = 1 if sample.missing is None else ~sample.missing
+    known = np.ones(even.shape, bool) if sample.missing is None else ~sample.missing
 
     ways = [replace(method, whole_field=whole_field) for whole_field in (False, True)]
     results = [by_atoms(noisy, noise, way) for way in ways]
-    errors = [(clean - target) * counted for clean, _ in results]
+    errors = [(clean - target) * known for clean, _ in results]
     best = int(_is_better(errors[1], errors[0]))
     method, n_atoms = ways[best], results[best][1]
 
     some = slice(max(len(even) - LAYER_PLANES, 0) // 2, (len(even) + LAYER_PLANES) // 2)
-    counted = counted if sample.missing is None else counted[some]
-    error, target = errors[best][some], target[some]
-    if may_blend:
-        step = (by_layers(noisy, noise, method, some) - target) * counted - error
-        weight = min(-np.vdot(error, step) / max(np.vdot(step, step), 1e-9), 1.0)
+    error, target, known = errors[best][some], target[some], known[some]
+    rivals = [
+        np.stack([denoise_images(volume, method.across_slices(volume)) for volume in noisy[some]])
+    ]
+    if is_ordered:
+        stacks = noisy[some].swapaxes(0, 1)
+        rivals.append(np.stack([denoise_images(stack, method.deep) for stack in stacks], axis=1))
+        step = (by_layers(noisy, noise, method, some) - target) * known - error
+        weight = min(float(-np.vdot(error, step) / max(np.vdot(step, step), 1e-9)), 1.0)
         if weight > WORTHWHILE:
-            method, error = replace(method, layers=round(float(weight), 2)), error + weight * step
-    alone = np.stack([denoise_images(each, method.deep) for each in noisy[some].swapaxes(0, 1)], 1)
-    return Choice(method, n_atoms) if _is_better(error, (alone - target) * counted) else None
+            method, error = replace(method, layers=round(weight, 2)), error + weight * step
+    # Atoms alone are the faster way, so a tie is theirs.
+    others = [(rival - target) * known for rival in rivals]
+    wins = all(
+        _is_better(error, other) if method.layers else not _is_better(other, error)
+        for other in others
+    )
+    return Choice(method, n_atoms, wins and noise.rank <= HIGHEST_RANK)
 
 
 def _is_better(error: Array, other: Array) -> bool:

@@ -15,6 +15,7 @@ QUANTILES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998, 1)
 SAMPLE = 100_000  # Cells of 4 × 4 pixels.
 FEWEST = 25  # In a bin.
 KNOTS = 24
+MISFIT = 0.12  # Of the variance. Where the curve fits worse, the map is left to describe the noise.
 EVEN = 1.25  # σ that varies by less is left to the map. A curve raises the picture's rank.
 
 
@@ -69,7 +70,12 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
         seen = np.bincount(bins, energy / factors[planes])[full] / counts[full]
         weights = np.minimum(counts[full], 1000) ** 0.5 / seen
         fit = np.polynomial.Polynomial.fit(centres, seen, 2, w=weights)
+        if fit.coef[2] < 0:  # No noise that is worth a curve grows more slowly than photons' does.
+            fit = np.polynomial.Polynomial.fit(centres, seen, 1, w=weights)
         variances = np.maximum(fit(knots), seen.min())
+    misfits = np.log(seen / np.interp(centres, knots, variances))
+    if np.average(misfits**2, weights=np.minimum(counts[full], 1000)) > MISFIT**2:
+        return None
     if np.ptp(np.log(variances)) < 2 * np.log(EVEN) or not np.diff(np.float32(knots)).all():
         return None
     return Curve(knots.astype(np.float32), np.sqrt(variances).astype(np.float32))

@@ -16,9 +16,8 @@ from denoise.series.local import denoise_locally
 from denoise.series.noise import AxisNoise, measure_noise
 
 Array = NDArray[np.float32]
+Sigma = NDArray[np.floating] | float | None  # For each value, for all, or to be measured.
 
-MARGIN = 8  # Pixels around a tile. With them, each of its own lies in all the patches it should.
-SMALLEST = 16  # The least side of a plane.
 REACH = 1e6  # Times the spread of the values. What lies further out only marks missing data.
 
 
@@ -31,6 +30,11 @@ class Method:
     whole_field: bool = False  # Whether atoms are learned for the whole field, before the patches'.
     layers: float = 0.0  # The weight in the result of the 3-D layers along the axis.
     sigma: float | None = None  # If the user gave it.
+    strengths: tuple[float, ...] = (1.0, 1.0, 1.0)  # Factors on the noise: luminance, and chroma.
+
+    def across_slices(self, volume: Array) -> Engine:
+        """Return the engine for a (Z, H, W) image."""
+        return self.deep if len(volume) > 1 else self.flat
 
 
 class Prepared(NamedTuple):
@@ -44,9 +48,11 @@ class Prepared(NamedTuple):
     noise: AxisNoise
 
 
-def find_change(values: NDArray[np.floating], method: Method, strength: float = 1.0) -> Array:
+def find_change(
+    values: NDArray[np.floating], method: Method, sigma: Sigma = None, strength: float = 1.0
+) -> Array:
     """Return what to add to (N, Z, H, W) values. `strength` is a factor on the noise."""
-    prepared = prepare(values, method.sigma)
+    prepared = prepare(values, sigma)
     if prepared is None:
         return np.zeros(values.shape, np.float32)
     planes, live, missing, _, unit, noise = prepared
@@ -78,7 +84,7 @@ def find_change(values: NDArray[np.floating], method: Method, strength: float = 
     return whole
 
 
-def prepare(values: NDArray[np.floating], sigma: float | None) -> Prepared | None:
+def prepare(values: NDArray[np.floating], sigma: Sigma) -> Prepared | None:
     """Leave out empty planes, fill the gaps, and measure the noise. None if nothing is left."""
     some = values.ravel()[:: values.size // 20_000 | 1]
     some = some[abs(some) < NO_DATA]
@@ -109,7 +115,7 @@ def prepare(values: NDArray[np.floating], sigma: float | None) -> Prepared | Non
     if sigma is None:
         noise = measure_noise(planes, missing)
     else:
-        noise = AxisNoise.white(planes.shape, sigma / unit)
+        noise = AxisNoise.given(np.broadcast_to(sigma / unit, values.shape), live)
     return Prepared(planes, live, missing, centre, unit, noise)
 
 
@@ -142,7 +148,7 @@ def _still_atom(noise: AxisNoise) -> Array:
 def _explained(noisy: Array, atoms: Array, method: Method) -> tuple[Array, Array]:
     """Return what the atoms explain, denoised, and the rest of the planes."""
     images = np.tensordot(atoms, noisy, 1)
-    clean = denoise_coefficients(images, method.deep if noisy.shape[1] > 1 else method.flat)
+    clean = denoise_coefficients(images, method.across_slices(noisy[0]))
     rest = np.tensordot(atoms, -images, (0, 0))
     rest += noisy
     return np.tensordot(atoms, clean, (0, 0)), rest
@@ -152,8 +158,9 @@ def _restore_mean(
     change: Array, noise: AxisNoise, mean: Array, strength: float, engine: Engine
 ) -> None:
     """Undo the bias of stabilising: all of the mean change that is not the mean's own noise."""
-    deviation = strength * noise.deviation(mean[None])[0] / noise.gains[0]
     variances = noise.gains**2
-    error = deviation * np.sqrt(variances.sum()) / len(change)
-    bias = error * denoise_images(change.mean(axis=0) / error, engine)
+    error = strength * noise.map * np.sqrt(variances.sum()) / len(change)
+    error = error * noise.curve.deviation(mean) if noise.curve else error
+    lost = noise.whitened(change.mean(axis=0) / error)
+    bias = error * noise.coloured(denoise_images(lost, engine))
     change -= variances / variances.mean() * bias

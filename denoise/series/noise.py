@@ -24,6 +24,9 @@ FAINTEST = 0.1  # Of the typical σ. No pixel is taken for quieter.
 CHANCE = 2.0  # A factor counts where its variance is so many times what chance would give.
 SEGMENT = 8  # Pixels, and so frequencies, of a spectrum.
 WHITE = 1.2  # A spectrum whose halves differ by less is level. Neighbours then correlate by 0.07.
+INTERPOLATED = 0.4  # A spectrum that falls so far may be that of resampled frames.
+# The share of each frequency in the differences of pairs of pixels.
+DIAGONAL = np.square(np.diff(dct(np.eye(SEGMENT), axis=0, norm="ortho"))[:, ::2]).sum(1) / SEGMENT
 STEEPEST = 16  # The greatest ratio of powers that whitening evens out.
 
 
@@ -38,17 +41,21 @@ class AxisNoise:
     rank: float = 0.0  # Of the picture's finest details, as a share of the planes.
 
     @classmethod
-    def white(cls, shape: tuple[int, ...], sigma: float = 1.0) -> "AxisNoise":
-        return cls(np.full((shape[0], 1, 1, 1), sigma, np.float32), np.ones(shape[1:], np.float32))
+    def given(cls, sigma: NDArray[np.floating], planes: Mask) -> "AxisNoise":
+        """Return the gains and the map that come nearest to the σ of each value of these planes."""
+        gains = np.array([sigma[k].mean() for k in np.flatnonzero(planes)], np.float32)
+        cells = sigma.mean(axis=0)
+        gains, cells = (np.maximum(each, 1e-3 * each.max() + 1e-12) for each in (gains, cells))
+        return cls(gains.reshape(-1, 1, 1, 1), (cells / cells.mean()).astype(np.float32))
 
     def forward(self, planes: Array) -> Array:
         """Return the planes with unit white noise."""
         even = (self.curve.forward(planes) if self.curve else planes) / self.gains
         even /= self.map
-        return self._filtered(even, -0.5)
+        return self.whitened(even)
 
     def inverse(self, even: Array) -> Array:
-        planes = self._filtered(even, 0.5) * self.gains
+        planes = self.coloured(even) * self.gains
         planes *= self.map
         return self.curve.inverse(planes) if self.curve else planes
 
@@ -58,12 +65,18 @@ class AxisNoise:
         slopes = self.curve.deviation(planes) if self.curve else 1
         return self.gains * self.map * power**0.5 * slopes
 
+    def whitened(self, planes: Array) -> Array:
+        return self._filtered(planes, -0.5)
+
+    def coloured(self, planes: Array) -> Array:
+        return self._filtered(planes, 0.5)
+
     def _filtered(self, planes: Array, exponent: float) -> Array:
         if self.spectra is None:
             return planes
         down, across = (
             _filter(spectrum**exponent, length)
-            for spectrum, length in zip(self.spectra, planes.shape[2:], strict=True)
+            for spectrum, length in zip(self.spectra, planes.shape[-2:], strict=True)
         )
         return down @ planes @ across
 
@@ -84,9 +97,13 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
     even = planes[middle] / (gains[middle] * noise_map)
     spectra = _spectrum(even.swapaxes(2, 3)), _spectrum(even)
     if any(np.ptp(spectrum) for spectrum in spectra):
+        # The gains were measured in the upper half of the frequencies, which whitening raises.
+        upper = np.prod([spectrum @ DIAGONAL for spectrum in spectra], dtype=np.float32)
+        noise = replace(noise, gains=gains / upper**0.5, spectra=spectra)
+    if min(spectrum.min() for spectrum in spectra) < INTERPOLATED:
         # Frames that were shifted by fractions of a pixel differ most in their finest noise, so
         # the gains are measured an octave lower.
-        noise = replace(noise, gains=np.ones_like(gains), spectra=spectra)
+        noise = replace(noise, gains=np.ones_like(gains))
         small = binned(noise.forward(planes))
         coarser, _ = noise_of(np.concatenate(_details(small), axis=1))
         if known is not None:

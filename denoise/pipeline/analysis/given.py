@@ -12,9 +12,11 @@ from denoise.pipeline.settings import BAYER, Settings
 from denoise.pipeline.tiling import Group, groups
 
 
-def settings_by_group(image: Image, settings: Settings) -> dict[Group, Settings]:
+def settings_by_group(
+    image: Image, settings: Settings, found: list[Group] | None = None
+) -> dict[Group, Settings]:
     """Give each group its own noise model, its own part of a map of σ, and the file's mosaic."""
-    found = groups(image)
+    found = found or groups(image)
     if settings.mosaic in BAYER and image.bands.startswith("RGB"):
         raise DenoiseError(f"a {settings.mosaic} mosaic has one channel, but this image is RGB.")
     settings = replace(settings, declared_mosaic=image.mosaic)

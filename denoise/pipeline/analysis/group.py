@@ -26,7 +26,9 @@ COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the do
 
 
 @single_threaded_blas()
-def plan_group(planes: Sequence[Any], settings: Settings, encoding: Encoding | None = None) -> Plan:
+def plan_group(
+    planes: Sequence[Any], settings: Settings, encoding: Encoding | None = None, trial: bool = True
+) -> Plan:
     """Decide how to denoise (H, W, C) planes one by one, from a bounded sample of them.
 
     `encoding` is that of the results, for what rounding and clipping will do to them.
@@ -36,7 +38,7 @@ def plan_group(planes: Sequence[Any], settings: Settings, encoding: Encoding | N
     trust, shift = 1.0, None
     if plan.amounts.any() and settings.advise:
         notes += tuple(advice.notes(windows, plan, settings, encoding))
-    if plan.amounts.any() and settings.is_guarded:
+    if plan.amounts.any() and settings.is_guarded and trial:
         trust, cause = _trial(plan, windows, encoding)
         notes += (advice.partly_denoised(trust, cause),) if cause else ()
         shift = _learned_shift(plan)
@@ -57,7 +59,7 @@ def along_stack(plan: Plan, settings: Settings, depth: int, level: float = 1.0) 
     engine = settings.engine_for(
         plan.dictionary, plan.channels, plan.contrast, depth, plan.noise.is_correlated
     )
-    return replace(plan, engine=engine, levels=plan.levels * np.float32(level))
+    return replace(plan, engine=engine, levels=plan.levels * np.float32(level), long_axis=None)
 
 
 def _bare_plan(noise: NoiseModel, windows: list[Window], settings: Settings) -> Plan:

@@ -7,6 +7,7 @@ from denoise.io.image import Image
 from denoise.pipeline.analysis.drawings import looks_measured
 from denoise.pipeline.analysis.given import settings_by_group
 from denoise.pipeline.analysis.group import plan_group
+from denoise.pipeline.analysis.long_axes import across_channels, along_planes
 from denoise.pipeline.analysis.stacks import SIDE, Stack
 from denoise.pipeline.analysis.stripes import measure_stripes
 from denoise.pipeline.encoding import Encoding
@@ -21,9 +22,14 @@ def analyse(image: Image, settings: Settings) -> ImagePlan:
     encoding = Encoding.of(image, settings.dtype)
     plans: dict[Group, Plan] = {}
     axis, remarks = None, list(_on_alpha(image))
+    if joined := across_channels(image, settings, encoding):
+        return ImagePlan({joined.group: joined.plan}, encoding, joined.axis, tuple(remarks))
     for group, own in settings_by_group(image, settings).items():
         planes = Planes(image, group)
         stripes = measure_stripes(planes, own.stripes, own.known_mosaic) if own.stripes else {}
+        if joined := along_planes(Planes(image, group, stripes), own, encoding, axis):
+            plans[joined.group], axis = joined.plan, joined.axis
+            continue
         stack = Stack(Planes(image, group, stripes), own)
         parts = stack.alike_parts()
         if len(parts) > 1:
