@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.colour import Float
+from denoise.noise.neighbours import second_extremes
 from denoise.noise.samples import NO_DATA, Window
 
 Array = NDArray[np.floating]
@@ -33,10 +34,7 @@ def outliers(
     Far is `limit` deviations, and `spreads` times the neighbours' range, which spares edges and
     stars. One of the eight neighbours may be an outlier too. Nothing further away matters.
     """
-    padded = _padded(pixels)
-    height, width = pixels.shape[-3:-1]
-    ring = [padded[..., y : y + height, x : x + width, :] for y, x in RING]
-    high, low = _second(ring, np.fmax, np.minimum), _second(ring, np.fmin, np.maximum)
+    low, high = second_extremes(pixels)
     with np.errstate(invalid="ignore", over="ignore"):
         room = np.maximum(limit * deviation, spreads * (high - low))
         return (pixels > high + room) | (pixels < low - room)
@@ -96,15 +94,6 @@ def line_offsets(plane: Any, lines: Lines) -> Array:
 
 def _padded(pixels: Array) -> Array:
     return np.pad(pixels, [(0, 0)] * (pixels.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect")
-
-
-def _second(ring: list[Array], further: np.ufunc, nearer: np.ufunc) -> Array:
-    """Return the second highest or second lowest of some arrays, passing over NaN."""
-    first, second = further(ring[0], ring[1]), nearer(ring[0], ring[1])
-    for values in ring[2:]:
-        further(second, nearer(first, values), out=second)
-        further(first, values, out=first)
-    return second
 
 
 def _median(values: Array, axis: int) -> Array:

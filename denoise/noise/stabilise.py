@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.noise.curves import interpolate
 from denoise.noise.model import NoiseModel
 
 Values = NDArray[np.floating]
@@ -30,11 +31,11 @@ class Stabiliser:
 
     def forward(self, pixels: Values) -> NDArray[np.float64]:
         """Stabilise. Pixels that are not finite, or out of reach, become NaN."""
-        return np.interp(pixels, self.values, self.stabilised, left=np.nan, right=np.nan)
+        return interpolate(pixels, self.values, self.stabilised, bounded=True)
 
     def inverse(self, stabilised: Values) -> Values:
         """Undo `forward`."""
-        return np.interp(stabilised, self.stabilised, self.values)
+        return interpolate(stabilised, self.stabilised, self.values)
 
     def change(self, pixels: Values, stabilised: Values, step: Values) -> NDArray[np.float64]:
         """Return what `step`, added to the stabilised pixels, is in the file's units."""

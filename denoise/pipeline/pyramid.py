@@ -1,14 +1,15 @@
 """A pyramid for correlated noise, which is nearly white within each octave."""
 
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from blotless.compiling import kernel
 from denoise.engines import Engine
 
 Pixels = NDArray[np.float32]
+Taps = tuple[NDArray[np.intp], Pixels]  # For each new row, the old rows in it and their weights.
 
 _OFFSETS = (np.arange(12) - 5.5) / 2
 _LANCZOS = np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3)
@@ -17,36 +18,50 @@ LANCZOS = (_LANCZOS / _LANCZOS.sum()).astype(np.float32)
 
 def halve(image: Pixels) -> Pixels:
     """Low-pass an (..., H, W, C) image and keep every other row and column."""
-    return _both_ways(_halve_rows, image)
+    return _both_ways(_halving, image)
 
 
 def double(image: Pixels) -> Pixels:
     """Interpolate to twice the size; on smooth images this undoes `halve`."""
-    return _both_ways(_double_rows, image)
+    return _both_ways(_doubling, image)
 
 
-def _both_ways(resize: Callable[[Pixels], Pixels], image: Pixels) -> Pixels:
-    for axis in (-3, -2):
-        image = np.moveaxis(resize(np.moveaxis(image, axis, 0)), 0, axis)
-    return image
+def _both_ways(taps_for: Callable[[int], Taps], image: Pixels) -> Pixels:
+    planes = np.ascontiguousarray(image.reshape(-1, *image.shape[-3:]), np.float32)
+    for _ in range(2):
+        length = planes.shape[1]
+        rows, weights = taps_for(length)
+        mirrored = np.pad(np.arange(length), len(LANCZOS), "symmetric")[rows + len(LANCZOS)]
+        planes = _resample_and_turn(planes, mirrored, np.array(weights))
+    return planes.reshape(*image.shape[:-3], *planes.shape[1:])
 
 
-def _halve_rows(image: Pixels) -> Pixels:
-    padded, length = _mirrored(image, 5), len(image) // 2 * 2
-    return reduce(np.add, (w * padded[k : k + length : 2] for k, w in enumerate(LANCZOS)))
+def _halving(length: int) -> Taps:
+    rows = 2 * np.arange(length // 2)[:, None] + np.arange(-5, 7)
+    return rows, np.broadcast_to(LANCZOS, rows.shape)
 
 
-def _double_rows(image: Pixels) -> Pixels:
-    padded, length = _mirrored(image, 3), len(image)
-    doubled = np.empty((2 * length, *image.shape[1:]), np.float32)
-    for phase in (0, 1):
-        taps = enumerate(2 * LANCZOS[1 - phase :: 2][::-1], start=phase)
-        doubled[phase::2] = sum(w * padded[k : k + length] for k, w in taps)
-    return doubled
+def _doubling(length: int) -> Taps:
+    rows = (np.arange(2 * length)[:, None] + 1) // 2 + np.arange(-3, 3)
+    return rows, np.resize([2 * LANCZOS[::-2], 2 * LANCZOS[-2::-2]], rows.shape)
 
 
-def _mirrored(image: Pixels, rows: int) -> Pixels:
-    return np.pad(image, [(rows, rows)] + [(0, 0)] * (image.ndim - 1), "symmetric")
+@kernel
+def _resample_and_turn(planes: Pixels, rows: NDArray[np.intp], weights: Pixels) -> Pixels:
+    """Make column k of (D, H, W, C) planes from their `rows[k]`, with `weights[k]`."""
+    depth, height, width, channels = planes.shape
+    lines, line = planes.reshape(depth, height, -1), np.empty(width * channels, np.float32)
+    turned = np.empty((depth, width, len(rows), channels), np.float32)
+    for plane, k in np.ndindex(depth, len(rows)):
+        line[:] = 0
+        for tap in range(rows.shape[1]):
+            source, weight = lines[plane, rows[k, tap]], weights[k, tap]
+            for i in range(len(line)):
+                line[i] += weight * source[i]
+        for channel in range(channels):
+            for x in range(width):
+                turned[plane, x, k, channel] = line[np.uintp(x * channels + channel)]
+    return turned
 
 
 def trim(image: NDArray, margin: int) -> NDArray:

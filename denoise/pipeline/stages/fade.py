@@ -9,6 +9,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from denoise.noise.neighbours import extremes
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.stages.stage import Array, Change, Noisy, Stage
 
@@ -39,29 +40,22 @@ class Fade(Stage):
 def without_peaks(stabilised: Array, unit: Array | float) -> tuple[Array, Array]:
     """Return the values with their peaks cut off, and the share of a change to make at each."""
     rough = stabilised.astype(np.float32)
-    span = _around(np.fmax, rough) - _around(np.fmin, rough)
-    span = reduce(np.fmax, np.moveaxis(span, -1, 0))[..., None] / unit
+    low, high = extremes(rough)
+    span = reduce(np.fmax, np.moveaxis(high - low, -1, 0))[..., None] / unit
     share = np.clip((STEEPEST - span) / (STEEPEST - STEEP), 0, 1)
     if np.ptp(stabilised) < HIGHEST:
         return stabilised, share
-    levels = _medians(rough)
+    darkest, brightest = extremes(_medians(rough))
     height, width = stabilised.shape[1:3]
     low, high = (
         bound.repeat(CELL, 1).repeat(CELL, 2)[:, :height, :width]
-        for bound in (_around(np.fmin, levels) - HIGHEST, _around(np.fmax, levels) + HIGHEST)
+        for bound in (darkest - HIGHEST, brightest + HIGHEST)
     )
     above, below = stabilised > high, stabilised < low
     if not (above.any() or below.any()):
         return stabilised, share
     share[(above | below).any(axis=-1)] = 0
     return np.where(above, high, np.where(below, low, stabilised)), share
-
-
-def _around(pick: np.ufunc, values: Array) -> Array:
-    """Return the highest or lowest of each 3 × 3 values."""
-    padded = np.pad(values, [(0, 0), (1, 1), (1, 1), (0, 0)], "edge")
-    down = pick(pick(padded[:, :-2], padded[:, 1:-1]), padded[:, 2:])
-    return pick(pick(down[:, :, :-2], down[:, :, 1:-1]), down[:, :, 2:])
 
 
 def _medians(values: Array) -> Array:

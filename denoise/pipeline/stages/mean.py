@@ -8,6 +8,7 @@ has no mean, each plane of the tile also gets back what it has still lost.
 
 import numpy as np
 
+from denoise.noise.curves import interpolate
 from denoise.noise.model import NoiseModel
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.shifts import shift_of
@@ -24,7 +25,7 @@ class PreserveMean(Stage):
     def inverse(self, change: Change) -> Change:
         noise, shift, noisy = self.plan.noise, self.plan.shift, self.noisy.core
         denoised = noisy + change.values
-        correction = np.interp(denoised, noise.brightness, noise.bias)
+        correction = interpolate(denoised, noise.brightness, noise.bias)
         if shift is not None:
             correction += shift_of(denoised + correction, noise, shift)
         values = change.values + change.share * correction
@@ -36,7 +37,7 @@ class PreserveMean(Stage):
 def without_mean(noise: NoiseModel, noisy: Array, change: Array, share: Array | float) -> Array:
     """Return the change with each plane's sum near 0. A pixel's part in that is σ × `share`."""
     counted = np.isfinite(change) & (share > 0)
-    parts = share * np.interp(noisy + change, noise.brightness, noise.deviation)
+    parts = share * interpolate(noisy + change, noise.brightness, noise.deviation)
     lost, whole, count = (
         np.sum(each, axis=(1, 2), where=counted, keepdims=True)
         for each in (-change, parts, counted)
