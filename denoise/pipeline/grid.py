@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Lines = NDArray[np.intp]  # For each stored row or column: which true one it shows, or -1.
 
+BAYER = ("RGGB", "BGGR", "GRBG", "GBRG")
 FIELDS = "fields"  # Interlaced video: two pictures, on every other row.
 
 
@@ -33,6 +34,11 @@ class Grid:
     @property
     def is_mosaic(self) -> bool:
         return bool(self.pattern)
+
+    @property
+    def is_unusual(self) -> bool:
+        """Whether its filters are known, and not Bayer's: X-Trans, or four colours."""
+        return self.pattern not in ("", FIELDS, *BAYER) and "?" not in self.pattern
 
     @property
     def is_enlarged(self) -> bool:

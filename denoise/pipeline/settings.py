@@ -12,11 +12,11 @@ from denoise.dictionary import Dictionary
 from denoise.engines import Engine, choose_engine
 from denoise.errors import DenoiseError
 from denoise.noise.model import NoiseModel
+from denoise.pipeline.grid import BAYER
 
 ENGINES = ("omp", "tuned")
 PLANES = ("auto", "together", "apart")
 STRIPES = ("rows", "columns")
-BAYER = ("RGGB", "BGGR", "GRBG", "GBRG")
 MOSAICS = (*BAYER, "fields", "none")
 MAX_STRENGTH = 10  # Nothing of a picture is left by then.
 NAMED_DICTIONARIES = {"builtin": Dictionary.builtin, "dct": Dictionary.dct}

@@ -6,6 +6,7 @@ from denoise.pipeline.stages.fade import Fade
 from denoise.pipeline.stages.gaps import FillGaps
 from denoise.pipeline.stages.grid import SplitGrid
 from denoise.pipeline.stages.mean import PreserveMean
+from denoise.pipeline.stages.mosaic import SeparateChroma
 from denoise.pipeline.stages.outliers import HideOutliers
 from denoise.pipeline.stages.rician import RemoveFloor
 from denoise.pipeline.stages.stabilise import Stabilise
@@ -22,6 +23,7 @@ STAGES: tuple[type[Stage], ...] = (
     RemoveFloor,
     PreserveMean,
     Stabilise,
+    SeparateChroma,
     HideOutliers,
     Fade,
     FillGaps,
