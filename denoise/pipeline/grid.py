@@ -36,9 +36,14 @@ class Grid:
         return bool(self.pattern)
 
     @property
+    def has_filters(self) -> bool:
+        """Whether it is a sensor's colour mosaic."""
+        return self.pattern not in ("", FIELDS)
+
+    @property
     def is_unusual(self) -> bool:
         """Whether its filters are known, and not Bayer's: X-Trans, or four colours."""
-        return self.pattern not in ("", FIELDS, *BAYER) and "?" not in self.pattern
+        return self.has_filters and self.pattern not in BAYER and "?" not in self.pattern
 
     @property
     def is_enlarged(self) -> bool:

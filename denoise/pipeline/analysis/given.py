@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.axes import stored_shape
 from denoise.io.image import Image, page_last
-from denoise.pipeline.grid import BAYER
-from denoise.pipeline.settings import Settings
+from denoise.pipeline.settings import BAYER, Settings
 from denoise.pipeline.tiling import Group, groups
 
 

@@ -8,6 +8,7 @@ from denoise.errors import DenoiseError
 from denoise.noise.estimate import estimate_from, white
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, sample_windows
+from denoise.noise.sensor import sensor_model
 from denoise.pipeline.analysis.drawings import drawing
 from denoise.pipeline.analysis.grid import find_grid
 from denoise.pipeline.grid import Grid
@@ -25,9 +26,9 @@ class Survey(NamedTuple):
 
 def survey(planes: Sequence[Any], settings: Settings) -> Survey:
     """Look at (H, W, C) planes, and estimate their noise unless the settings give it."""
-    windows = sample_windows(planes)
-    grid = find_grid(windows, settings.known_mosaic)
-    windows = grid.pictures(windows)
+    stored = sample_windows(planes)
+    grid = find_grid(stored, settings.known_mosaic)
+    windows = grid.pictures(stored)
     if settings.sigma is not None:
         noise = white(windows, settings.sigma)
     elif kind := drawing(windows, grid.is_enlarged):
@@ -35,6 +36,8 @@ def survey(planes: Sequence[Any], settings: Settings) -> Survey:
         return Survey(windows, Grid(), white(windows, 0), (note,))
     elif settings.noise:
         noise = _fitted(settings.noise, len(planes), windows[0].shape[2])
+    elif grid.has_filters and (found := sensor_model(stored, windows, grid.pitch)):
+        noise = found
     else:
         noise = estimate_from(windows)
     return Survey(windows, grid, noise, _notes_on(grid, settings) if noise.sigma else ())

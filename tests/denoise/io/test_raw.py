@@ -33,10 +33,9 @@ def shot(pattern, **options):
     return raws.expose(0.7 * raws.light(PICTURE, pattern), **options)
 
 
-def developed(path):
+def developed(path, method=rawpy.DemosaicAlgorithm.LINEAR):  # The usual fails on a small X-Trans.
     with rawpy.imread(str(path)) as raw:
-        plain = rawpy.DemosaicAlgorithm.LINEAR  # The usual one fails on a small X-Trans.
-        return raw.postprocess(demosaic_algorithm=plain, use_camera_wb=True, output_bps=16) / 65535
+        return raw.postprocess(demosaic_algorithm=method, use_camera_wb=True, output_bps=16) / 65535
 
 
 def shares(path):
@@ -130,7 +129,7 @@ def test_the_tiles_fit_any_size(tmp_path, random_pixels, shape):
         np.testing.assert_array_equal(raw.raw_image, values)
 
 
-@pytest.mark.parametrize("pattern", ["GBRG", None])
+@pytest.mark.parametrize("pattern", ["GBRG", "GMYC", X_TRANS, None])
 def test_the_dng_is_cleaner_and_has_no_colour_cast(run_apply, pattern):
     write_dng("a.dng", shot(pattern, photons=100), pattern)
     run_apply("a.dng")
@@ -241,7 +240,7 @@ def test_pixels_that_the_camera_marked_as_bad_stay_so(run_apply):
 def test_a_super_ccd_comes_back_demosaiced(run_apply):
     write_raf("a.raf", shot("G"), None)
     assert "demosaiced" in "".join(run_apply("a.raf", "--strength", 0)[1:])
-    before, after = developed("a.raf"), developed("a.denoised.dng")
+    before, after = developed("a.raf", None), developed("a.denoised.dng")
     assert after.shape == before.shape
     assert abs(after - before).mean() < 0.02
 
