@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from made import raws
 from skimage.data import astronaut, gravel
 
 import denoise
 from denoise.io import read
 from denoise.pipeline import tiling
+from made import raws
 
 GRAVEL = gravel()[..., None] * np.array([1.0, 0.9, 0.7])
 
