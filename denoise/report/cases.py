@@ -124,7 +124,10 @@ def folder_of(label: Label) -> str:
 
 def _images_in(item: Any, as_stack: bool) -> list[Image]:
     """An array is (..., H, W) grey, or (..., H, W, 3) RGB with an optional alpha."""
-    array = np.asarray(item)
+    try:
+        array = np.asarray(item)
+    except ValueError:
+        raise DenoiseError("The rows of an image must be equally long.") from None
     if array.ndim < 2 or array.dtype.kind not in "iuf" or not array.size:
         raise DenoiseError(f"An array of {array.dtype} and shape {array.shape} is no image.")
     if np.ma.is_masked(item):

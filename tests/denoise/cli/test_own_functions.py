@@ -146,7 +146,14 @@ def test_arrays_may_be_noisy_with_references():
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"images": []}, {"images": None}, {"sigma": "25"}, {"methods": [3]}, {"trials": 0}],
+    [
+        {"images": []},
+        {"images": [[[1, 2], [3]]]},
+        {"images": None},
+        {"sigma": "25"},
+        {"methods": [3]},
+        {"trials": 0},
+    ],
 )
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(denoise.DenoiseError):
