@@ -37,22 +37,24 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
     noisy, target = scale * (even + ADDED * made), scale * (even - made / ADDED)
     known = np.ones(even.shape, bool) if sample.missing is None else ~sample.missing
 
-    ways = [replace(method, whole_field=whole_field) for whole_field in (False, True)]
+    hasty = replace(method, flat=method.quick)
+    ways = [replace(hasty, whole_field=whole_field) for whole_field in (False, True)]
     results = [by_atoms(noisy, noise, way) for way in ways]
     errors = [(clean - target) * known for clean, _ in results]
     best = int(_is_better(errors[1], errors[0]))
-    method, n_atoms = ways[best], results[best][1]
+    method, n_atoms = replace(method, whole_field=bool(best)), results[best][1]
 
     some = slice(max(len(even) - LAYER_PLANES, 0) // 2, (len(even) + LAYER_PLANES) // 2)
     error, target, known = errors[best][some], target[some], known[some]
     rivals = [
-        np.stack([denoise_images(volume, method.across_slices(volume)) for volume in noisy[some]])
+        np.stack([denoise_images(volume, hasty.across_slices(volume)) for volume in noisy[some]])
     ]
     if is_ordered:
-        stacks = noisy[some].swapaxes(0, 1)
-        rivals.append(np.stack([denoise_images(stack, method.deep) for stack in stacks], axis=1))
-        step = (by_layers(noisy, noise, method, some) - target) * known - error
+        step = (by_layers(noisy, noise, hasty, some) - target) * known - error
         weight = min(float(-np.vdot(error, step) / max(np.vdot(step, step), 1e-9)), 1.0)
+        if weight > WORTHWHILE / 2:  # Otherwise the layers are out of the race.
+            stacks = noisy[some].swapaxes(0, 1)
+            rivals.append(np.stack([denoise_images(each, method.deep) for each in stacks], axis=1))
         if weight > WORTHWHILE:
             method, error = replace(method, layers=round(weight, 2)), error + weight * step
     # Atoms alone are the faster way, so a tie is theirs.

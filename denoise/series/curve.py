@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blotless.compiling import kernel
-from denoise.series.patches import binned
+from denoise.series.haar import binned
 
 Array = NDArray[np.float32]
 
@@ -51,7 +51,7 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
     brightness, energy = (binned(each[::step]) / 2 for each in (brightness, energy))
     usable = energy > 0
     if known is not None:
-        usable &= binned(known[::step].astype(np.float32)) == 2
+        usable &= binned(~known[::step]) == 0
     planes, brightness, energy = np.nonzero(usable)[0], brightness[usable], energy[usable]
     if len(energy) < FEWEST * len(QUANTILES):
         return None

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.engines import Engine
+from denoise.series.haar import binned
 from denoise.series.images import denoise_patches
-from denoise.series.patches import binned, cover
+from denoise.series.patches import cover
 from denoise.series.traces import denoise_traces
 
 Array = NDArray[np.float32]

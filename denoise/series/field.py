@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from denoise.engines import Engine
+from denoise.series.haar import binned
 from denoise.series.images import denoise_images, denoise_patches
-from denoise.series.patches import binned, cover
+from denoise.series.patches import cover
 
 Array = NDArray[np.float32]
 

@@ -5,11 +5,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dpotrf, dsyevx
 
 from denoise.engines import Engine
+from denoise.series.haar import binned
 from denoise.series.images import denoise_patches
-from denoise.series.patches import Patch, binned, cover
+from denoise.series.patches import Patch, cover
 from denoise.series.traces import denoise_traces
 
 Array = NDArray[np.float32]
@@ -72,14 +73,23 @@ def _find_traces(planes: Array, patches: list[Patch]) -> list[Array]:
     for patch in patches:
         rest, traces = spectrum(patch), []
         for (n, p), edge in zip(shapes, edges, strict=True):
-            band = rest[:n, :p].astype(np.float64)
-            _, directions = eigh(band.T @ band, subset_by_value=(edge**2, np.inf), driver="evx")
-            traces.append((rest[:, :p] @ directions.astype(np.float32)).T)
+            traces.append(_strong_directions(rest[:n, :p], edge) @ rest[:, :p].T)
             if len(traces[-1]):
                 atoms = _orthonormal(traces[-1])
                 rest = rest - atoms.T @ (atoms @ rest)
         found.append(dct(np.concatenate(traces), type=3, norm="ortho"))
     return found
+
+
+def _strong_directions(matrix: Array, edge: float) -> Array:
+    """Return as rows the right singular vectors whose values are over the edge."""
+    exact = matrix.astype(np.float64)
+    gram = exact.T @ exact
+    # Most often there are none, which Cholesky's factorisation shows ten times as fast.
+    if dpotrf(edge**2 * np.eye(len(gram)) - gram)[1] == 0:
+        return np.zeros((0, len(gram)), np.float32)
+    _, vectors, count, *_ = dsyevx(gram, range="V", vl=edge**2, vu=np.inf)
+    return vectors[:, :count].T.astype(np.float32)
 
 
 def _noise_level(matrices: Array) -> float:
@@ -111,4 +121,8 @@ def _cosines(height: int, width: int) -> Array:
 
 
 def _orthonormal(rows: Array) -> Array:
-    return np.linalg.svd(rows, full_matrices=False)[2]
+    """Return the rows' principal directions. Where they have too few, some are zero."""
+    exact = rows.astype(np.float64)
+    powers, vectors = np.linalg.eigh(exact @ exact.T)
+    lengths = np.sqrt(np.where(powers > 1e-12 * powers[-1], powers, np.inf))
+    return ((vectors / lengths).T @ exact).astype(np.float32)

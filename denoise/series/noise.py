@@ -13,7 +13,7 @@ from scipy.fft import dct
 from scipy.ndimage import gaussian_filter
 
 from denoise.series.curve import Curve, fit_curve
-from denoise.series.patches import binned
+from denoise.series.haar import binned, details, diagonal
 from denoise.series.regression import RUN, noise_of
 
 Array = NDArray[np.float32]
@@ -83,12 +83,12 @@ class AxisNoise:
 
 def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
     """Measure it on planes whose `missing` values have stand-ins."""
-    known = None if missing is None else binned(missing.astype(np.float32)) == 0
-    finest, rank = noise_of(_diagonal(planes))
+    known = None if missing is None else binned(missing) == 0
+    finest, rank = noise_of(diagonal(planes))
     curve = fit_curve(binned(planes) / 2, finest**2, known)
     if curve:
         planes = curve.forward(planes)
-        finest, rank = noise_of(_diagonal(planes))
+        finest, rank = noise_of(diagonal(planes))
     gains = _gains(finest**2, known)
     noise_map = _map(finest**2 / gains**2, known, planes.shape[2:])
     noise = AxisNoise(gains, noise_map, rank=rank)
@@ -105,28 +105,11 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
         # the gains are measured an octave lower.
         noise = replace(noise, gains=np.ones_like(gains))
         small = binned(noise.forward(planes))
-        coarser, _ = noise_of(np.concatenate(_details(small), axis=1))
+        coarser, _ = noise_of(np.concatenate(details(small), axis=1))
         if known is not None:
-            known = np.tile(binned((~known).astype(np.float32)) == 0, (1, 3, 1, 1))
+            known = np.tile(binned(~known) == 0, (1, 3, 1, 1))
         noise = replace(noise, gains=_gains(coarser**2, known))
     return replace(noise, curve=curve)
-
-
-def _diagonal(planes: Array) -> Array:
-    """Return the finest diagonal Haar details, which hold the least of a picture."""
-    return _pairs(_pairs(planes, -2, np.subtract), -1, np.subtract) * 0.5
-
-
-def _details(planes: Array) -> list[Array]:
-    """Return all three of the finest Haar details."""
-    ways = (np.add, np.subtract), (np.subtract, np.add), (np.subtract, np.subtract)
-    return [_pairs(_pairs(planes, -2, down), -1, across) * 0.5 for down, across in ways]
-
-
-def _pairs(array: Array, axis: int, combine: np.ufunc) -> Array:
-    lines = array.swapaxes(axis, -1)
-    end = lines.shape[-1] // 2 * 2
-    return combine(lines[..., 0:end:2], lines[..., 1:end:2]).swapaxes(axis, -1)
 
 
 def _gains(energy: Array, known: Mask | None) -> Array:
@@ -174,7 +157,7 @@ def _spectrum(planes: Array) -> Array:
 
     Differences between rows hold little of a picture, even at low frequencies along them.
     """
-    rows = _pairs(planes, -2, np.subtract)
+    rows = planes[..., 1::2, :] - planes[..., :-1:2, :]
     segments = rows[..., : rows.shape[-1] // SEGMENT * SEGMENT].reshape(len(rows), -1, SEGMENT)
     power = np.square(noise_of(dct(segments, norm="ortho"))[0]).mean(axis=0)
     totals = power.sum(axis=1)

@@ -40,10 +40,3 @@ def _spans(length: int) -> list[tuple[slice, Array]]:
     for span in spans:
         total[span] += window
     return [(span, window / total[span]) for span in spans]
-
-
-def binned(array: NDArray) -> NDArray:
-    """Halve the last two axes, so that white noise keeps its level. An odd edge is dropped."""
-    height, width = (length // 2 * 2 for length in array.shape[-2:])
-    rows = array[..., 0:height:2, :] + array[..., 1:height:2, :]
-    return (rows[..., 0:width:2] + rows[..., 1:width:2]) * 0.5

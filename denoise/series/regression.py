@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float32]
 
 RUN = 32  # Planes that are regressed on each other.
-ROUNDS = 8  # Of factor analysis.
+ROUNDS, SETTLED = 8, 0.01  # Of factor analysis, which ends sooner if no variance moves further.
 SAFETY = 1.2  # On the greatest eigenvalue of noise, which is rarely even over the frame.
 CLIP = 3  # Times the 99th percentile. What lies further out is an event, and no noise.
 
@@ -28,15 +28,16 @@ def noise_of(details: Array) -> tuple[Array, float]:
     """
     noise, rank = np.empty_like(details), 0
     for run in runs(len(details)):
-        samples = details[run].reshape(run.stop - run.start, -1).astype(np.float64)
+        samples = details[run].reshape(run.stop - run.start, -1)
         n_planes, n_samples = samples.shape
         freedom = max(n_samples - n_planes + 1, 1)
-        covariance = samples @ samples.T / freedom
+        exact = samples.astype(np.float64)
+        covariance = exact @ exact.T / freedom
         covariance += np.diag(1e-9 * np.diag(covariance) + 1e-30)
         precision = np.linalg.inv(covariance)
         variances, factors = _own_variances(covariance, np.diag(precision), n_samples)
         weights = precision * np.sqrt(variances / np.diag(precision) * n_samples / freedom)[:, None]
-        left = weights @ samples
+        left = weights.astype(np.float32) @ samples
         limit = CLIP * np.quantile(abs(left[:, :: n_samples // 1024 | 1]), 0.99, axis=1)[:, None]
         noise[run] = np.clip(left, -limit, limit).reshape(noise[run].shape)
         rank += factors
@@ -54,5 +55,7 @@ def _own_variances(covariance: NDArray, precisions: NDArray, n_samples: int) -> 
         powers, vectors = np.linalg.eigh(covariance / np.sqrt(np.outer(variances, variances)))
         strong = powers > edge
         leverages = vectors[:, strong] ** 2 @ (1 - 1 / powers[strong])
-        variances = np.maximum(1 - leverages, 0.25) / precisions
+        previous, variances = variances, np.maximum(1 - leverages, 0.25) / precisions
+        if abs(variances / previous - 1).max() < SETTLED:
+            break
     return variances, int(strong.sum())

@@ -10,6 +10,7 @@ Array = NDArray[np.float32]
 
 LEVELS = 5  # Of the Haar transform, whose longest step then spans 32 planes.
 THRESHOLD = 2.0  # In σ, for the first estimate of the Haar coefficients.
+SPIKE = 3.5  # In σ. One sample of noise in 800 stands further from both its neighbours.
 CAUTION = 1.1  # A power spectrum must exceed the noise's by this factor to count.
 BANDWIDTH, NARROWEST = 0.35, 4  # Of its smoothing: as a share of the frequency, and in steps.
 
@@ -21,7 +22,16 @@ def denoise_traces(traces: Array) -> Array:
     """
     if not traces.size:
         return traces
-    return (_wiener(traces) + _shrink_steps(traces)) / 2
+    clean = (_wiener(traces) + _shrink_steps(traces)) / 2
+    return clean + _spikes(traces) * (traces - clean)
+
+
+def _spikes(traces: Array) -> Array:
+    """Return 1 at a sample that stands far from both neighbours, which any filter would shorten."""
+    steps = np.diff(np.pad(traces, [(0, 0), (1, 1)], "reflect"))
+    before, after = steps[:, :-1], -steps[:, 1:]
+    height = np.maximum(np.minimum(before, after), -np.maximum(before, after))
+    return np.clip(height - SPIKE, 0, 1)
 
 
 def _wiener(traces: Array) -> Array:

@@ -147,7 +147,9 @@ def _first_method(plan: Plan, settings: Settings) -> Method | None:
         return None
     chroma = max(settings.strength * settings.chroma_strength, 1)
     sigma = None if settings.sigma is None else plan.noise.sigma
-    return Method(flat, deep, sigma=sigma, strengths=(max(settings.strength, 1), chroma, chroma))
+    quick = replace(settings, fast=True).engine_for(dictionary, 1, 0.0)
+    strengths = max(settings.strength, 1), chroma, chroma
+    return Method(flat, deep, quick, sigma=sigma, strengths=strengths)
 
 
 def _window(planes: Planes) -> tuple[Array, slice, slice]:
