@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+import sys
 
 
 def run() -> None:
@@ -13,9 +14,12 @@ def run() -> None:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
 
-    from denoise.cli import main
+    try:
+        from denoise.cli import main
 
-    main()
+        main()
+    except KeyboardInterrupt:  # while modules load; after that, the command answers it
+        sys.exit(130)
 
 
 if __name__ == "__main__":

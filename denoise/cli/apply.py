@@ -1,21 +1,12 @@
 """`denoise apply`: denoise files, folders and arrays."""
 
-import os
-import sys
 from collections import Counter
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from denoise.cli.console import (
-    announce_compiling,
-    checking_usage,
-    progress_bar,
-    resolve_dictionary,
-    say,
-)
+from denoise.cli.console import announce_compiling, checking_usage, resolve_dictionary, say
 from denoise.cli.options import Overwrite, Threads
 from denoise.errors import DenoiseError
 from denoise.io.limits import MAX_PIXELS
@@ -89,6 +80,12 @@ def apply(
         str | None,
         typer.Option(metavar="TYPE", help="The output's type, such as float32, in the same units."),
     ] = None,
+    also: Annotated[
+        str | None,
+        typer.Option(
+            metavar="residual,noise", help="Also write what was removed, or its σ, as floats."
+        ),
+    ] = None,
     adapt: Annotated[
         bool, typer.Option("--adapt", help="Learn the atoms further on each noisy image.")
     ] = False,
@@ -123,20 +120,17 @@ def apply(
       denoise apply shoot/ -o clean/ --skip-existing --report clean.html
       denoise apply "plates/**/*.ome.tif" -o clean/ --fast --json
     """
+    from denoise.cli.batch import check_also, prepare, restore, run_batch
     from denoise.cli.tally import Tally
-    from denoise.io.atomic import check_writable, remove_partials
     from denoise.io.axes import check_axes
     from denoise.pipeline.settings import Settings
-    from denoise.running import local
-    from denoise.running.jobs import check_targets, find_sources, make_jobs
-    from denoise.running.threads import usable_cores
-    from denoise.running.work import Options
+    from denoise.running.jobs import find_sources, make_jobs
+    from denoise.running.outcome import Options
 
     passed_over: Counter[str] = Counter()
+    restore(paths)
     chosen, sources = resolve_dictionary(dictionary), find_sources(paths, passed_over)
     with checking_usage():
-        if overwrite and skip_existing:
-            raise DenoiseError("Pass either --overwrite or --skip-existing, not both.")
         if report and report.suffix.lower() not in (".html", ".htm"):
             raise DenoiseError(f"{report}: the name of a report must end in .html.")
         settings = Settings(
@@ -153,13 +147,20 @@ def apply(
             stripes=stripes,
             dtype=dtype,
         )
-        options = Options(settings, overwrite, max_pixels, bool(report), check_axes(axes), nodata)
-        jobs = make_jobs(sources, output)
+        options = Options(
+            settings,
+            overwrite,
+            max_pixels,
+            bool(report),
+            check_axes(axes),
+            nodata,
+            skip_existing=skip_existing,
+            resume=len(sources) > 1 or not sources[0].named,
+        )
+        jobs = make_jobs(sources, output, check_also(also))
     if not jobs:
         raise DenoiseError(f"{paths[0]}: holds only earlier outputs. Name one to denoise it again.")
-    check_targets(jobs, overwrite=overwrite, skip_existing=skip_existing)
-    if report:
-        check_writable(report, overwrite)
+    prepare(jobs, sources, options, report)
     if not settings.dictionary_for(1).is_tuned and chosen != "builtin":
         say(
             f"{settings.dictionary_for(1).name} is not tuned: "
@@ -168,23 +169,5 @@ def apply(
 
     announce_compiling()
     tally = Tally(json, report)
-    to_do = [job for job in jobs if not (skip_existing and tally.skips(job))]
-    targets = [job.target for job in jobs]
-    try:
-        with progress_bar(len(to_do), "Denoising", "file") as bar:
-            bar.bar_format = "{l_bar}{bar}| {n:.1f}/{total} files [{elapsed}<{remaining}]"
-            if scheduler:
-                from denoise.running import cluster
-
-                outcomes = cluster.run(to_do, options, scheduler, bar.update)
-            else:
-                outcomes = local.run(to_do, options, threads or usable_cores(), bar.update)
-            with closing(outcomes):
-                for outcome in outcomes:
-                    tally.add(outcome)
-    except KeyboardInterrupt:
-        remove_partials(targets)
-        sys.stdout.flush()
-        os._exit(130)  # An orderly exit would wait for every tile that is under way.
-    remove_partials(targets)  # left by an earlier kill, or by a lost worker
-    raise typer.Exit(tally.finish(overwrite, passed_over))
+    run_batch(jobs, options, tally, threads, scheduler)
+    raise typer.Exit(tally.finish(overwrite or skip_existing, passed_over))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -110,6 +110,8 @@ def _about_image(image: "Image") -> Facts:
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
     if image.nodata is not None:
         yield "no data", f"{image.nodata:g}"
+    if record := image.metadata.provenance:
+        yield from _about_record(record)
     image_plan = analyse(image, Settings())
     for group, plan in image_plan.plans.items():
         yield f"noise, {group.name}".removesuffix(", "), plan.noise.describe()
@@ -118,10 +120,29 @@ def _about_image(image: "Image") -> Facts:
     yield from (("note", note) for note in (*image.notes, *image_plan.notes))
 
 
+def _about_record(record: dict[str, Any]) -> Facts:
+    """How the file was made, and before that its input."""
+    from denoise.running.outcome import describe_noise
+
+    done = {"partial": "partly denoised", "unchanged": "left unchanged"}
+    made = f"{done.get(record.get('status', ''), 'denoised')} by BLOTLESS {record['version']}"
+    yield "history", f"the {record['holds']} of a file {made}" if "holds" in record else made
+    for used in record.get("dictionaries", ()):
+        yield "  dictionary", f"{used['name']}, hash {used['hash']}, {record['engine']} engine"
+    if settings := record.get("settings"):
+        yield "  settings", ", ".join(f"{name} {value}" for name, value in settings.items())
+    if noise := record.get("noise"):
+        yield "  noise found", describe_noise(noise)
+    if earlier := record.get("earlier"):
+        yield from _about_record(earlier)
+
+
 def _about_dictionary(dictionary: "Dictionary") -> Facts:
     from denoise.report.pictures import caption
+    from denoise.running.outcome import dictionary_hash
 
     yield "atoms", caption(dictionary)
+    yield "hash", dictionary_hash(dictionary)
     yield "engine", "tuned" if dictionary.is_tuned else "omp (not tuned; see `denoise tune`)"
     for name, value in dictionary.recipe.items():
         if name != "tuning":  # The log of every training run is of no use to a reader.

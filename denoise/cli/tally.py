@@ -10,10 +10,17 @@ from tqdm import tqdm
 
 from denoise.cli.console import command_line, say
 from denoise.io.sources import describe_counts
-from denoise.running.jobs import Job
-from denoise.running.work import Outcome
+from denoise.running.outcome import Outcome, Status
 
-MAX_NAMED = 10  # failures in the summary, and noise models in a line
+MAX_NAMED = 10  # failures in the summary
+WORDS: dict[Status, Any] = {
+    "done": "denoised",
+    "partial": "partly denoised",
+    "unchanged": "unchanged",
+    "skipped": "skipped",
+    "failed": "failed",
+}
+ALWAYS_COUNTED = ("done", "skipped", "failed")
 
 
 class Tally:
@@ -21,54 +28,31 @@ class Tally:
 
     def __init__(self, as_json: bool, report: Path | None) -> None:
         self.as_json, self.report = as_json, report
-        self.done = self.skipped = 0
+        self.counts: Counter[Status] = Counter()
         self.failed: list[str] = []
         if report:
             from denoise.report.batch import BatchPage
 
             self.page = BatchPage()
 
-    def skips(self, job: Job) -> bool:
-        """Count a job as skipped if its output exists, and tell whether it does."""
-        if exists := job.target.exists():
-            self.skipped += 1
-            self._print(job, "skipped")
-            if self.report:
-                self.page.add("skipped", str(job.source), f"{job.target} was there already")
-        return exists
-
     def add(self, outcome: Outcome) -> None:
-        job = outcome.job
-        if outcome.error:
-            self.failed.append(str(job.source))
-            say(outcome.error)
-            self._print(job, "failed", error=outcome.error)
-            if self.report:
-                cause = outcome.error.removeprefix(f"{job.source}: ")
-                self.page.add("failed", str(job.source), cause)
-            return
-        self.done += 1
+        job, status, name = outcome.job, outcome.status, str(outcome.job.source)
+        self.counts[status] += 1
+        if status == "failed":
+            self.failed.append(name)
+            say(outcome.reason)
         for note in outcome.notes:
-            say(f"{job.source}: {note}.")
-        noises = [f"{name}: {model.describe()}".removeprefix(": ") for name, model in outcome.noise]
-        used = f"dictionary {outcome.dictionary}, {outcome.engine} engine"
-        summary = f"{used}; {_listed(noises, '; ')}"
-        if not self.as_json:
-            tqdm.write(f"{job.source} -> {job.target}: {summary}")
-        self._print(
-            job,
-            "done",
-            dictionary=outcome.dictionary,
-            engine=outcome.engine,
-            noise=[model.to_dict() | {"of": name} for name, model in outcome.noise],
-            planes="together" if outcome.together else "apart",
-            notes=outcome.notes,
-            seconds=round(outcome.seconds, 3),
-        )
+            say(f"{name}: {note}.")
+        if self.as_json:
+            tqdm.write(json.dumps(_record(outcome)))
+            sys.stdout.flush()  # for whoever follows the batch through a pipe
+        elif status not in ("skipped", "failed"):
+            tqdm.write(f"{name} -> {job.target}: {outcome.summary}")
         if self.report:
-            self.page.add("denoised", str(job.source), summary, outcome.notes)
-        if outcome.preview:
-            self.page.gallery.add(str(job.source), outcome.preview, summary)
+            summary = outcome.summary.removeprefix(f"{name}: ")
+            self.page.add(WORDS[status], name, summary, outcome.notes)
+            if outcome.preview and status != "failed":
+                self.page.gallery.add(name, outcome.preview, summary)
 
     def finish(self, overwrite: bool, passed_over: Counter[str]) -> int:
         """Write the report, print the summary, and return the exit status."""
@@ -76,22 +60,44 @@ class Tally:
         if self.report:
             self.page.write(self.report, command_line(), overwrite, unread)
             say(f"Wrote {self.report}.")
-        if self.report and self.skipped:
-            say(f"{self.report}: skipped files have no pictures. Pass --overwrite to see them.")
+        if self.report and self.counts["skipped"]:
+            say(f"{self.report}: skipped files have no pictures.")
         if unread:
             say(unread)
-        if self.skipped or self.done + len(self.failed) > 1:
-            counts = f"{self.done} denoised, {self.skipped} skipped, {len(self.failed)} failed"
-            say(f"{counts}: {_listed(self.failed, ', ')}" if self.failed else f"{counts}.")
+        if self.counts["skipped"] or self.counts.total() > 1:
+            counts = ", ".join(
+                f"{self.counts[status]} {words}"
+                for status, words in WORDS.items()
+                if self.counts[status] or status in ALWAYS_COUNTED
+            )
+            say(f"{counts}: {_listed(self.failed)}" if self.failed else f"{counts}.")
         return 1 if self.failed else 0
 
-    def _print(self, job: Job, status: str, **fields: Any) -> None:
-        if self.as_json:
-            record = {"input": str(job.source), "output": str(job.target), "status": status}
-            tqdm.write(json.dumps(record | fields))
-            sys.stdout.flush()  # for whoever follows the batch through a pipe
+
+def _record(outcome: Outcome) -> dict[str, Any]:
+    job = outcome.job
+    record: dict[str, Any] = {
+        "input": str(job.source),
+        "output": str(job.target),
+        "status": outcome.status,
+    }
+    if outcome.reason:
+        record["error" if outcome.status == "failed" else "reason"] = outcome.reason
+    if outcome.status in ("skipped", "failed"):
+        return record
+    if job.extras:
+        record["also"] = {extra.kind: str(extra.target) for extra in job.extras}
+    return record | {
+        "dictionary": outcome.dictionary,
+        "engine": outcome.engine,
+        "noise": [model.to_dict() | {"of": name} for name, model in outcome.noise],
+        "planes": "together" if outcome.together else "apart",
+        "notes": outcome.notes,
+        "provenance": outcome.provenance,
+        "seconds": round(outcome.seconds, 3),
+    }
 
 
-def _listed(items: list[str], separator: str) -> str:
+def _listed(items: list[str]) -> str:
     more = f" and {len(items) - MAX_NAMED} more" if len(items) > MAX_NAMED else ""
-    return separator.join(items[:MAX_NAMED]) + more
+    return ", ".join(items[:MAX_NAMED]) + more

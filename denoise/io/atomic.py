@@ -133,16 +133,16 @@ def remove_partials(paths: Iterable[Path]) -> None:
             _remove(partial)
 
 
-def restore_replaced(paths: Iterable[Path]) -> list[str]:
-    """Clear up after a kill that came while one of these folders was replaced. Return notes."""
-    notes = []
+def restore_replaced(paths: Iterable[Path]) -> list[Path]:
+    """Clear up after a kill that came while these folders were replaced. Return those put back."""
+    restored = []
     for old, path in _leftovers(paths, ".replaced"):
         if os.path.lexists(path):
             _remove(old)
         else:
             old.rename(path)
-            notes.append(f"{path}: put back, as a run was killed while replacing it.")
-    return notes
+            restored.append(path)
+    return restored
 
 
 def find_replaced(folders: Iterable[Path]) -> list[Path]:

@@ -62,7 +62,7 @@ def _moved(image: Image, target: Format) -> Image:
 
         image = upright(image)  # few viewers heed an orientation outside JPEG
     source = FORMATS.get(str(image.metadata.format))
-    is_viewed = target.name == "TIFF" or not target.stacks  # The others hold measurements.
+    is_viewed = target.name == "TIFF" or not target.floats
     if is_viewed and source and hasattr(source.codec, "exported"):
         image = source.codec.exported(image)
 
@@ -76,7 +76,8 @@ def _moved(image: Image, target: Format) -> Image:
     if image.maximum not in (None, 2**8 - 1, 2**16 - 1) and "maximum" not in target.keeps:
         lost.append(f"maxval (white is at {image.maximum})")
     notes = (f"left out of the {target.name}: {', '.join(dict.fromkeys(lost))}",) if lost else ()
-    return replace(image, metadata=Metadata(target.name, **kept), notes=image.notes + notes)
+    metadata = Metadata(target.name, **kept, provenance=image.metadata.provenance)
+    return replace(image, metadata=metadata, notes=image.notes + notes)
 
 
 def _wrong_type(dtype: np.dtype, target: Format) -> str | None:

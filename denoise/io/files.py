@@ -3,14 +3,14 @@
 import io
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, gzipped
+from denoise.io import formats, gzipped, provenance
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
@@ -32,6 +32,14 @@ def read(path: StrPath, *, max_pixels: int = MAX_PIXELS) -> Image:
     admit = partial(check_pixels, max_pixels=max_pixels)
     with open_image(Path(path), admit) as image, blaming(path):
         return _load(image, admit)
+
+
+def read_provenance(path: Path) -> provenance.Record | None:
+    """What a file says of how it was denoised; None if it says nothing, or cannot be read."""
+    admit = partial(check_pixels, max_pixels=MAX_PIXELS)
+    with suppress(DenoiseError), open_image(path, admit) as image:
+        return image.metadata.provenance
+    return None
 
 
 def read_member(file: IO[bytes], name: str, max_pixels: int) -> Image:
@@ -80,6 +88,9 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
     target = formats.FORMATS[str(image.metadata.format)]
     if target.develops and (asked := formats.by_suffix(path)) is not target:
         image, target = convert(target.codec.developed(image, asked), asked), asked
+    if (record := image.metadata.provenance) and "provenance" not in target.keeps:
+        xmp = provenance.into_xmp(image.metadata.xmp, record)
+        image = replace(image, metadata=replace(image.metadata, xmp=xmp))
     if target.markers:
         target.codec.write(path, image, overwrite)
         return
@@ -105,7 +116,11 @@ def _decode(file: IO[bytes], name: str, admit: Admit, opened: ExitStack) -> Imag
     found = identify(file, name)
     if gzipped.is_gzipped(file):
         file = opened.enter_context(io.BufferedReader(gzipped.Unpacking(file)))
-    return found.codec.read(file, admit)
+    image = found.codec.read(file, admit)
+    xmp, record = provenance.from_xmp(image.metadata.xmp or b"")
+    if record:
+        return replace(image, metadata=replace(image.metadata, xmp=xmp, provenance=record))
+    return image
 
 
 def _load(image: Image, admit: Admit) -> Image:

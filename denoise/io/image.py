@@ -33,7 +33,8 @@ class Metadata:
     """What a file holds besides pixels.
 
     `native` means something only to the module of `format`. `native_names` says in words what
-    of it the user would miss in another format.
+    of it the user would miss in another format. `provenance` tells how the pixels were denoised,
+    if the file says that they were.
     """
 
     format: str | None = None
@@ -44,6 +45,7 @@ class Metadata:
     native: dict[str, Any] = field(default_factory=dict)
     native_names: tuple[str, ...] = ()
     scene: Scene | None = None
+    provenance: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)

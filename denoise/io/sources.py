@@ -18,6 +18,7 @@ from denoise.io.ordering import natural_key
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 MARK = ".denoised"  # in the name of an output that lies beside its input
+EXTRAS = ("residual", "noise")  # what --also writes beside a result, by these marks
 JUNK_FOLDERS = ("__MACOSX", "@eaDir")  # macOS's resource forks, Synology's thumbnails
 JUNK_FILES = ("DICOMDIR", "Thumbs.db", "desktop.ini")  # indices of the files beside them
 
@@ -28,11 +29,7 @@ class Source(NamedTuple):
     path: Path
     name: str
     named: bool = False  # by the user, rather than found by a search
-
-    @property
-    def is_result(self) -> bool:
-        """Whether a search came upon an earlier output."""
-        return not self.named and MARK in self.path.suffixes
+    is_result: bool = False  # an earlier output that a search came upon
 
 
 def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]:
@@ -56,8 +53,20 @@ def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]
         raise DenoiseError(f"{path}: no images found there{only}.")
     if passed_over is not None:
         passed_over.update(search.passed_over)
-    sources = {Source(file, file.relative_to(root).as_posix()) for file in found}
+    results = _results(found)
+    sources = {
+        Source(file, file.relative_to(root).as_posix(), is_result=file in results) for file in found
+    }
     return sorted(sources, key=lambda source: natural_key(source.name))
+
+
+def _results(files: list[Path]) -> set[Path]:
+    """Those named as results, and the extras beside them: a.noise.tif alone may be anything."""
+    results = {file for file in files if MARK in file.suffixes}
+    names = {file.parent / file.name.replace(MARK, "") for file in results}
+    stems = names | {name.parent / split_name(name.name)[0] for name in names}
+    marks = {stem.parent / f"{stem.name}.{extra}" for stem in stems for extra in EXTRAS}
+    return results | {file for file in files if file.parent / split_name(file.name)[0] in marks}
 
 
 def describe_counts(passed_over: Counter[str]) -> str:
@@ -95,9 +104,15 @@ def identify(file: IO[bytes], name: str) -> formats.Format:
 
 def output_name(path: Path) -> tuple[str, str]:
     """The stem of an input's name, and the suffix under which it comes back."""
-    suffix = match[0] if (match := formats.SUFFIX.search(path.name)) else ""
+    stem, suffix = split_name(path.name)
     found = format_of(path)
-    return path.name.removesuffix(suffix), (found and found.comes_back_as) or suffix
+    return stem, (found and found.comes_back_as) or suffix
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """The stem, and the suffix as it is written: .TIF, .ome.tif, .nii.gz, or none."""
+    suffix = match[0] if (match := formats.SUFFIX.search(name)) else ""
+    return name.removesuffix(suffix), suffix
 
 
 def is_archive(path: Path) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.sources import natural_key
@@ -10,7 +10,7 @@ from denoise.report.gallery import Gallery
 from denoise.report.page import render, section
 from denoise.report.text import printable
 
-Status = Literal["failed", "skipped", "denoised"]
+Status = Literal["failed", "partly denoised", "unchanged", "denoised", "skipped"]
 
 MAX_ROWS = 2000  # Of each status, so that the page of a huge batch still opens.
 
@@ -26,7 +26,7 @@ class BatchPage:
 
     def __init__(self) -> None:
         self.gallery = Gallery()
-        self._rows: dict[Status, list[Row]] = {"failed": [], "denoised": [], "skipped": []}
+        self._rows: dict[Status, list[Row]] = {status: [] for status in get_args(Status)}
 
     def add(self, status: Status, name: str, summary: str, notes: Sequence[str] = ()) -> None:
         self._rows[status].append(Row(name, summary, notes))

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from denoise.errors import DenoiseError
 from denoise.running.jobs import Job
+from denoise.running.outcome import Options, Outcome
 from denoise.running.threads import Budget
-from denoise.running.work import Options, Outcome, Progress, process
+from denoise.running.work import Progress, process
 
 try:
     import dask
@@ -22,7 +23,7 @@ def run(
 ) -> Generator[Outcome, None, None]:
     """Like `denoise.running.local.run`. A file is one task; a chunked one is a task a chunk."""
     for job in jobs:
-        if job.target.resolve() == job.source.resolve():
+        if job.is_in_place:
             raise DenoiseError(
                 f"{job.target}: is the input, and a cluster may do a task twice. "
                 "Write somewhere else."
@@ -32,7 +33,7 @@ def run(
         # A lost worker may have finished a file without saying so; its successor replaces it.
         shared = client.compute(dask.delayed(replace(options, overwrite=True), traverse=False))
         files = [job for job in jobs if job not in arrays]
-        absolute = [Job(job.source.absolute(), job.target.absolute(), job.format) for job in files]
+        absolute = [job.absolute() for job in files]
         futures = client.map(_work, absolute, options=shared, pure=False)
         waiting = dict(zip(futures, files, strict=True))
         del futures
@@ -42,7 +43,7 @@ def run(
                 outcome = replace(future.result(), job=job)
             except Exception as error:
                 cause = f"{type(error).__name__}: {error}".splitlines()[0]
-                outcome = Outcome(job, error=f"{job.source}: failed on the cluster ({cause}).")
+                outcome = Outcome(job, "failed", f"{job.source}: failed on the cluster ({cause}).")
             future.release()  # or the loss of its worker would have it done again
             progress(1)
             yield outcome

@@ -1,14 +1,32 @@
-"""Pair each input with its output, and refuse before any work what would lose a file."""
+"""Pair each input with its outputs."""
 
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from denoise.errors import DenoiseError
 from denoise.io import formats
-from denoise.io.atomic import check_folder
-from denoise.io.sources import MARK, Source, find, has_image_suffix, is_image_folder, output_name
+from denoise.io.atomic import exists
+from denoise.io.sources import (
+    MARK,
+    Source,
+    find,
+    format_of,
+    has_image_suffix,
+    is_image_folder,
+    output_name,
+    split_name,
+)
+
+
+class Extra(NamedTuple):
+    """A file that --also asks for."""
+
+    kind: str
+    target: Path
+    format: formats.Format
 
 
 @dataclass(frozen=True)
@@ -18,12 +36,33 @@ class Job:
     source: Path
     target: Path
     format: formats.Format | None = None
+    extras: tuple[Extra, ...] = ()
+
+    @property
+    def outputs(self) -> list[Path]:
+        """Every file that it writes."""
+        return [self.target, *(extra.target for extra in self.extras)]
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether the result replaces the input."""
+        return exists(self.source) and exists(self.target) and self.target.samefile(self.source)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether a result is there. Of a job in place, only the file itself can tell."""
+        return exists(self.target) and not self.is_in_place
 
     @property
     def is_chunked(self) -> bool:
         """Whether the input is read in chunks, which Dask spreads over threads or workers."""
         found = formats.by_marker(self.source)
         return found is not None and found.chunked
+
+    def absolute(self) -> "Job":
+        """The same job for a process that has another working folder."""
+        extras = tuple(extra._replace(target=extra.target.absolute()) for extra in self.extras)
+        return Job(self.source.absolute(), self.target.absolute(), self.format, extras)
 
 
 def find_sources(paths: list[Path], passed_over: Counter[str] | None = None) -> list[Source]:
@@ -35,51 +74,74 @@ def find_sources(paths: list[Path], passed_over: Counter[str] | None = None) -> 
     return list(unique.values())
 
 
-def make_jobs(sources: list[Source], output: str | None) -> list[Job]:
+def make_jobs(sources: list[Source], output: str | None, also: tuple[str, ...] = ()) -> list[Job]:
     """Put outputs beside their inputs, in the file `output`, or in a tree under that folder."""
+    jobs = _with_extras(_paired(sources, output), also)
     if output is None:
-        return _beside(sources)
-    target = Path(output)
-    if output.endswith(("/", os.sep)) or (target.is_dir() and not is_image_folder(target)):
+        # An earlier output is denoised only if it was named, and not merely by a shell's *.png.
+        outputs = {_absolute(path) for job in jobs for path in job.outputs}
+        jobs = [job for job in jobs if _absolute(job.source) not in outputs]
+    _check_apart(jobs)
+    return jobs
+
+
+def real(path: Path) -> Path:
+    """Like `Path.resolve`, which raises at a link to itself."""
+    return Path(os.path.realpath(path))
+
+
+def _paired(sources: list[Source], output: str | None) -> list[Job]:
+    if output is None:
+        names = _output_names(sources, MARK)
+        return [Job(s.path, s.path.parent / names[s]) for s in sources if not s.is_result]
+    if not output:
+        raise DenoiseError("-o is empty. Name a file or a folder.")
+    target, is_one = Path(output), len(sources) == 1 and sources[0].named
+    is_folder = exists(target) and target.is_dir() and not is_image_folder(target)
+    if is_folder or output.endswith(("/", os.sep)):
         return _mirrored(sources, target)
-    if len(sources) == 1 and sources[0].named and is_image_folder(target):
-        return [Job(sources[0].path, target, formats.by_marker(target))]
-    if len(sources) == 1 and sources[0].named and target.suffix:
-        return [Job(sources[0].path, target, formats.by_suffix(target))]
+    if is_one and (target.suffix or is_image_folder(target)):
+        return [
+            Job(sources[0].path, target, formats.by_marker(target) or formats.by_suffix(target))
+        ]
     if has_image_suffix(output):
         raise DenoiseError(f"{output}: for a folder or several inputs, -o must name a folder.")
     return _mirrored(sources, target)
 
 
-def check_targets(jobs: list[Job], *, overwrite: bool, skip_existing: bool) -> None:
-    """Refuse outputs that exist, unless told what to do with them, and unwritable folders."""
-    existing = [job for job in jobs if job.target.exists()]
-    if not skip_existing:
-        _check_holds_no_input([job.target for job in existing if job.target.is_dir()], jobs)
-    if not overwrite:
-        for job in existing:
-            if job.source.exists() and job.target.samefile(job.source):
+def _with_extras(jobs: list[Job], also: tuple[str, ...]) -> list[Job]:
+    """a.residual.tif, or a.png.residual.tif where a.jpg would give the same."""
+
+    def named(job: Job, kind: str, in_full: bool) -> Extra:
+        name = "".join(job.target.name.rsplit(MARK, 1))
+        stem, suffix = split_name(name)
+        found = job.format or format_of(job.source)
+        if not (found and found.output.floats and formats.suffix_of(name)):
+            found, suffix = formats.FORMATS["TIFF"], ".tif"
+        path = job.target.parent / f"{name if in_full else stem}.{kind}{suffix}"
+        return Extra(kind, path, found.output)
+
+    short = {job: [named(job, kind, False) for kind in also] for job in jobs}
+    counts = Counter(extra.target for extras in short.values() for extra in extras)
+    return [
+        replace(job, extras=tuple(named(job, e.kind, counts[e.target] > 1) for e in extras))
+        for job, extras in short.items()
+    ]
+
+
+def _check_apart(jobs: list[Job]) -> None:
+    """Refuse two outputs in one place, and an output in the place of another job's input."""
+    readers = {real(job.source): job for job in jobs}
+    writers: dict[Path, Job] = {}
+    for job in jobs:
+        for path in job.outputs:
+            if real(path) in readers and real(path) != real(job.source):
+                raise DenoiseError(f"{path}: is one input, and the output of another.")
+            if (other := writers.setdefault(real(path.parent) / path.name, job)) is not job:
                 raise DenoiseError(
-                    f"{job.target}: is the input. Write somewhere else, "
-                    "or pass --overwrite and lose the original."
+                    f"{path}: would be the output of both {other.source} and {job.source}. "
+                    "Rename one of them."
                 )
-    if existing and not (overwrite or skip_existing):
-        more = f", and so do {len(existing) - 1} more outputs" if len(existing) > 1 else ""
-        raise DenoiseError(
-            f"{existing[0].target}: already exists{more}. "
-            "Pass --overwrite to replace, or --skip-existing to resume."
-        )
-    for folder in {job.target.parent for job in jobs if job.source.exists()}:
-        check_folder(folder)
-
-
-def _check_holds_no_input(folders: list[Path], jobs: list[Job]) -> None:
-    """Replacing a folder deletes all that is in it."""
-    doomed = {folder.resolve(): folder for folder in folders}
-    for job in jobs if doomed else ():
-        for parent in (*job.source.resolve().parents, *_absolute(job.source).parents):
-            if folder := doomed.get(parent.resolve()):
-                raise DenoiseError(f"{folder}: holds the input {job.source}. Write somewhere else.")
 
 
 def _output_names(sources: list[Source], mark: str) -> dict[Source, str]:
@@ -95,43 +157,28 @@ def _output_names(sources: list[Source], mark: str) -> dict[Source, str]:
     return names
 
 
-def _beside(sources: list[Source]) -> list[Job]:
-    names = _output_names(sources, MARK)
-    jobs = [Job(source.path, source.path.parent / names[source]) for source in sources]
-    # An earlier output is denoised only if it was named, and not merely by a shell's *.png.
-    targets = {_absolute(job.target) for job in jobs}
-    return [
-        job
-        for job, source in zip(jobs, sources, strict=True)
-        if not source.is_result and _absolute(job.source) not in targets
-    ]
-
-
 def _mirrored(sources: list[Source], folder: Path) -> list[Job]:
     roots = {source: _absolute(source.path).parents[source.name.count("/")] for source in sources}
     if len({root.anchor for root in roots.values()}) > 1:
         raise DenoiseError("the inputs are on several drives. Denoise one drive at a time.")
-    base, inside = os.path.commonpath(list(roots.values())), folder.resolve()
+    base, inside = os.path.commonpath(list(roots.values())), real(folder)
 
     def is_earlier_output(source: Source) -> bool:
         if source.named:
             return False
-        under_input = roots[source].resolve() in inside.parents
-        return source.is_result or (under_input and inside in source.path.resolve().parents)
+        under_input = real(roots[source]) in inside.parents
+        return source.is_result or (under_input and inside in real(source.path).parents)
 
     names = _output_names(sources, "")
-    jobs = [
+    return [
         Job(source.path, folder / _absolute(source.path).parent.relative_to(base) / names[source])
         for source in sources
         if not is_earlier_output(source)
     ]
-    inputs = {job.source.resolve() for job in jobs}
-    for job in jobs:
-        if (target := job.target.resolve()) in inputs and target != job.source.resolve():
-            raise DenoiseError(f"{job.target}: is one input, and the output of another.")
-    return jobs
 
 
 def _absolute(path: Path) -> Path:
-    """Without "..", but with links as the user wrote them."""
-    return Path(os.path.normpath(path.absolute()))
+    """Without "..", but with the links after the last one as the user wrote them."""
+    whole = path.absolute()
+    last = next((part for part in (whole, *whole.parents) if part.name == ".."), None)
+    return real(last) / whole.relative_to(last) if last else whole

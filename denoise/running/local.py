@@ -5,9 +5,11 @@ from collections.abc import Generator
 from contextlib import AbstractContextManager, closing, nullcontext
 from functools import partial
 
+from denoise.io.atomic import exists
 from denoise.running.jobs import Job
+from denoise.running.outcome import Options, Outcome
 from denoise.running.threads import Budget, map_ahead
-from denoise.running.work import Options, Outcome, Progress, process
+from denoise.running.work import Progress, process
 
 Outcomes = Generator[Outcome, None, None]
 
@@ -87,4 +89,4 @@ def _do_small(options: Options, jobs: list[Job]) -> list[Outcome]:
 
 
 def _is_small(job: Job) -> bool:
-    return job.source.is_file() and job.source.stat().st_size <= SMALL_BYTES
+    return exists(job.source) and job.source.is_file() and job.source.stat().st_size <= SMALL_BYTES

@@ -14,47 +14,22 @@ from denoise.io.faults import blaming
 from denoise.io.files import open_image, save
 from denoise.io.formats import FORMATS
 from denoise.io.image import Image, Stream
-from denoise.io.limits import MAX_PIXELS, check_pixels, count_pixels
-from denoise.noise.model import NoiseModel
+from denoise.io.limits import check_pixels, count_pixels
+from denoise.io.provenance import Record, was_denoised
 from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.plan import ImagePlan
-from denoise.pipeline.settings import Settings
-from denoise.running import streaming
-from denoise.running.jobs import Job
-from denoise.running.preview import Preview, Previewer
+from denoise.running import extras, streaming
+from denoise.running.jobs import Extra, Job
+from denoise.running.outcome import Options, Outcome
+from denoise.running.preview import Previewer
 from denoise.running.spill import SpillCache
 from denoise.running.threads import Budget, Postponed
 from denoise.running.unchunked import has_deep_chunks, unchunked
 
 Progress = Callable[[float], object]
+View = tuple[Image, Callable[[Image], Image]]  # as --axes has it, and the way back
 
-
-@dataclass(frozen=True)
-class Options:
-    """What holds for every file of a batch."""
-
-    settings: Settings
-    overwrite: bool = False
-    max_pixels: int = MAX_PIXELS
-    preview: bool = False
-    axes: str | None = None
-    nodata: float | None = None
-
-
-@dataclass
-class Outcome:
-    """What became of one job. `noise` has the name and the model of each group of channels."""
-
-    job: Job
-    dictionary: str = ""
-    engine: str = ""
-    noise: list[tuple[str, NoiseModel]] = field(default_factory=list)
-    together: bool = False
-    notes: tuple[str, ...] = ()
-    seconds: float = 0.0
-    error: str | None = None
-    preview: Preview | None = None
-    postponed: bool = False
+ALREADY_DENOISED = "was already denoised, as `denoise info` tells; the original would do better"
 
 
 def process(job: Job, options: Options, budget: Budget, progress: Progress | None) -> Outcome:
@@ -66,7 +41,7 @@ def process(job: Job, options: Options, budget: Budget, progress: Progress | Non
     except Postponed:
         outcome.postponed = True
     except Exception as error:
-        outcome.error = _explain(error, job)
+        outcome = Outcome(job, "failed", _explain(error, job))
     outcome.seconds = time.perf_counter() - start
     return outcome
 
@@ -77,9 +52,8 @@ def _explain(error: Exception, job: Job) -> str:
     text = " ".join(str(error).splitlines())
     if not isinstance(error, DenoiseError):
         return f"{job.source}: could not be denoised ({type(error).__name__}: {text})."
-    return (
-        text if text.startswith((f"{job.source}:", f"{job.target}:")) else f"{job.source}: {text}"
-    )
+    is_named = text.startswith(tuple(f"{path}:" for path in (job.source, *job.outputs)))
+    return text if is_named else f"{job.source}: {text}"
 
 
 @dataclass
@@ -97,30 +71,73 @@ class _File:
     def denoise(self) -> None:
         job = self.outcome.job
         with self.held:
-            image = self.held.enter_context(open_image(job.source, self._admit))
+            image = self._open_source()
+            if self._is_finished(earlier := image.metadata.provenance):
+                self.outcome.status, self.outcome.reason = "skipped", "it is denoised already"
+                return
+            found = FORMATS[str(image.metadata.format)]
+            chunked = found.chunked and (job.format or found.output).chunked
             with blaming(job.source):
-                found = FORMATS[str(image.metadata.format)]
-                target = job.format or found.output
-                chunked = found.chunked and target.chunked
-                image = convert(self._with_nodata(image), target, self.options.settings.dtype)
-                parts = [image, *image.others]
-                if not chunked:
-                    parts = [self._by_pages(part, part is image) for part in parts]
-                views = [self._view(part, part is parts[0]) for part in parts]
+                views = self._views(self._parts(self._converted(image), chunked))
             with self.budget.cores(1):
                 image_plans = [analyse(view, self.options.settings) for view, _ in views]
-            self._describe(views[0][0], image_plans)
+            self._describe(views[0][0], image_plans, earlier)
             run = self._chunked if chunked else self._streamed
-            first, *others = (
-                restore(
-                    run(view, image_plan) if image_plan.plans else view
-                )  # A lone mask has none.
-                for (view, restore), image_plan in zip(views, image_plans, strict=True)
-            )
+            results = [
+                restore(run(view, plan) if plan.plans else view)  # A lone mask has no plan.
+                for (view, restore), plan in zip(views, image_plans, strict=True)
+            ]
             self.budget.check()
-            save(
-                job.target, replace(first, others=tuple(others)), self.options.overwrite, self.held
-            )
+            unwritten = None
+            if job.extras and found.develops:  # Its output has other units, or other pixels.
+                unwritten = results = [part.loaded() for part in results]
+            result = _joined(results, self.outcome.provenance)
+            save(job.target, result, self.options.overwrite, self.held)
+        for extra in job.extras:
+            with self.held:
+                self._write_extra(extra, image_plans, unwritten)
+
+    def _write_extra(
+        self, extra: Extra, image_plans: list[ImagePlan], results: list[Image] | None
+    ) -> None:
+        """Without `results`, read them back, so that their rounding and compression count too."""
+        job = self.outcome.job
+        noisy = self._parts(self._converted(self._open_source()))
+        stored = results or self._parts(
+            self.held.enter_context(open_image(job.target, self._admit))
+        )
+        clean = [extras.laid_out_like(*pair) for pair in zip(stored, noisy, strict=True)]
+        if extra.kind == "residual":
+            parts = [extras.residual(*pair) for pair in zip(noisy, clean, strict=True)]
+        else:
+            views = zip(self._views(clean), image_plans, strict=True)
+            parts = [restore(extras.noise(view, plan)) for (view, restore), plan in views]
+        record = self.outcome.provenance | {"holds": extra.kind}
+        image = extras.fitted(_joined(parts, record), extra.format)
+        self.budget.check()
+        save(extra.target, image, self.options.overwrite)
+
+    def _open_source(self) -> Image:
+        return self.held.enter_context(open_image(self.outcome.job.source, self._admit))
+
+    def _is_finished(self, record: Record | None) -> bool:
+        """Whether an earlier run of a batch in place has replaced this input."""
+        if not (record and self.outcome.job.is_in_place):
+            return False
+        is_same = record.get("settings") == self.options.recorded()
+        return self.options.skip_existing or (self.options.resume and is_same)
+
+    def _converted(self, image: Image) -> Image:
+        target = self.outcome.job.format or FORMATS[str(image.metadata.format)].output
+        return convert(self._with_nodata(image), target, self.options.settings.dtype)
+
+    def _parts(self, image: Image, chunked: bool = False) -> list[Image]:
+        """The file's images, each ready to be read."""
+        parts = [image, *image.others]
+        return parts if chunked else [self._by_pages(part, part is image) for part in parts]
+
+    def _views(self, parts: list[Image]) -> list[View]:
+        return [self._view(part, part is parts[0]) for part in parts]
 
     def _with_nodata(self, image: Image) -> Image:
         if self.options.nodata is None:
@@ -136,7 +153,7 @@ class _File:
             return unchunked(image, self.held.enter_context(SpillCache(self.outcome.job.target)))
         return image.loaded() if first and image.n_pages == 1 else image
 
-    def _view(self, image: Image, first: bool) -> tuple[Image, Callable[[Image], Image]]:
+    def _view(self, image: Image, first: bool) -> View:
         """Heed --axes. Further images of a file that it does not fit keep their own."""
         axes = self.options.axes
         if not axes or not (first or len(axes) == len(image.axes)):
@@ -154,21 +171,12 @@ class _File:
         if self.progress:
             self.progress(n_pixels / self.n_pixels)
 
-    def _describe(self, image: Image, image_plans: list[ImagePlan]) -> None:
-        plans = [plan for each in image_plans for plan in each.plans.values()]
+    def _describe(self, image: Image, image_plans: list[ImagePlan], earlier: Record | None) -> None:
         self.n_pixels = sum(each.n_pixels for each in image_plans)
-        self.outcome.dictionary = ", ".join(dict.fromkeys(p.dictionary.name for p in plans))
-        self.outcome.engine = plans[0].engine.name
-        self.outcome.noise = [
-            (
-                f"image {number} {group.name}".strip() if len(image_plans) > 1 else group.name,
-                plan.noise,
-            )
-            for number, each in enumerate(image_plans, 1)
-            for group, plan in each.plans.items()
-        ]
-        self.outcome.together = any(each.axis is not None for each in image_plans)
-        self.outcome.notes = (*image.notes, *dict.fromkeys(n for s in image_plans for n in s.notes))
+        self.outcome.notes = (ALREADY_DENOISED,) * was_denoised(earlier) + image.notes
+        self.outcome.describe(image_plans, self.options)
+        if earlier:
+            self.outcome.provenance["earlier"] = earlier
 
     def _streamed(self, image: Image, image_plan: ImagePlan) -> Image:
         """The denoised image, each page made when the writer is about to need it."""
@@ -199,3 +207,9 @@ class _File:
             previewer = Previewer(image, image_plan.axis)
             self.outcome.preview = previewer.preview(lambda n: previewer.crop(clean.page(n)))
         return clean
+
+
+def _joined(parts: list[Image], record: Record) -> Image:
+    """The images of one file, with the record that it is to hold."""
+    first, *others = parts
+    return replace(first, others=tuple(others), metadata=replace(first.metadata, provenance=record))

@@ -32,7 +32,10 @@ class Format:
     dtypes, bands
         What it can hold. Left empty, anything.
     keeps
-        The fields of `Metadata` that it can hold.
+        The fields of `Metadata` that it can hold. One that has XMP but no other place for text
+        holds the provenance in that.
+    floats
+        Whether it is a field's usual place for measurements of any type, such as a residual.
     markers
         For a format that is a folder, the files of which any one marks it. Its module has
         `read(path, admit)` and `write(path, image, overwrite)`.
@@ -58,6 +61,7 @@ class Format:
     stacks: bool = False
     max_side: int = 2**31 - 1
     keeps: tuple[str, ...] = ()
+    floats: bool = False
     markers: tuple[str, ...] = ()
     chunked: bool = False
     comes_back_as: str = ""
@@ -69,6 +73,10 @@ class Format:
     def output(self) -> "Format":
         """The format in which such an input is written, unless another is asked for."""
         return by_suffix(PurePath(f"image{self.comes_back_as}")) if self.comes_back_as else self
+
+    @property
+    def holds_provenance(self) -> bool:
+        return bool({"provenance", "xmp"} & set(self.keeps))
 
     @property
     def codec(self) -> ModuleType:
@@ -87,41 +95,42 @@ _BYTES, _WORDS = ("uint8",), ("uint8", "uint16")
 _OPAQUE, _USUAL = ("L", "RGB"), ("L", "LA", "RGB", "RGBA")
 _NO_SIGNATURE = rb"(?!)"
 _EMBEDDED = ("icc", "exif", "xmp")
-_ALL = ("icc", "exif", "xmp", "dpi")
+_TEXT = ("provenance",)
+_ALL = ("icc", "exif", "xmp", "dpi", *_TEXT)
 
 # fmt: off
 FORMATS = {entry.name: entry for entry in (
     # First, since its first 128 bytes are free to look like a TIFF's.
     Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), rb".{128}DICM", bands=_OPAQUE, stacks=True,
-           extra="formats"),
+           keeps=_TEXT, extra="formats"),
     # Before TIFF, which a CR2 is too. Most others are TIFFs with no signature of their own.
     Format("RAW", "raw", (".dng", ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".erf", ".fff",
                           ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef",
                           ".raf", ".rw2", ".rwl", ".sr2", ".srf", ".srw", ".x3f"),
            rb"II\*\0.{4}CR|.{4}ftypcrx |II.{4}HEAPCCDR|FUJIFILM|IIR[OS]|MMOR|IIU\0|\0MRM|FOVb",
-           comes_back_as=".dng", develops=True, extra="raw"),
+           comes_back_as=".dng", develops=True, keeps=("xmp",), extra="raw"),
     Format("PNG", "png", (".png", ".apng"), rb"\x89PNG", _WORDS, _USUAL, keeps=_ALL),
     Format("JPEG", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif", ".mpo"), rb"\xff\xd8\xff",
            _BYTES, (*_OPAQUE, "CMYK"), max_side=65500, keeps=_ALL),
     Format("TIFF", "tiff", (".tif", ".tiff", ".btf", ".tf8"), rb"II[*+]\0|MM\0[*+]",
-           stacks=True, keeps=(*_ALL, "scene", "nodata", "mask")),
+           stacks=True, floats=True, keeps=(*_ALL, "scene", "nodata", "mask")),
     Format("PNM", "netpbm", (".pgm", ".ppm", ".pnm", ".pbm"), rb"P[1-6][\s#]", _WORDS, _OPAQUE,
-           keeps=("maximum",)),
+           keeps=("maximum", *_TEXT)),
     Format("PFM", "netpbm", (".pfm",), rb"P[fF]\s", ("float32",), _OPAQUE),
     Format("BMP", "bmp", (".bmp",), rb"BM.{13}\0\0\0", _BYTES, (*_OPAQUE, "RGBA"), keeps=("dpi",)),
     Format("WebP", "webp", (".webp",), rb"RIFF.{4}WEBP", _BYTES, _USUAL, max_side=16383,
            keeps=_EMBEDDED),
-    Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535),
-    Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True),
-    Format("Zarr", "zarr", (".zarr",), _NO_SIGNATURE, stacks=True, chunked=True,
-           markers=("zarr.json", ".zarray", ".zgroup"), extra="cluster"),
+    Format("GIF", "gif", (".gif",), rb"GIF8[79]a", _BYTES, ("L",), max_side=65535, keeps=_TEXT),
+    Format("NPY", "npy", (".npy",), rb"\x93NUMPY", stacks=True, floats=True),
+    Format("Zarr", "zarr", (".zarr",), _NO_SIGNATURE, stacks=True, floats=True, chunked=True,
+           markers=("zarr.json", ".zarray", ".zgroup"), keeps=_TEXT, extra="cluster"),
     Format("FITS", "fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", stacks=True,
-           keeps=("nodata",), extra="formats", gzip=True),
+           floats=True, keeps=("nodata", *_TEXT), extra="formats", gzip=True),
     Format("NIfTI", "nifti", (".nii",), rb".{344}n\+1\0|.{4}n\+2\0", bands=("L", "RGB", "RGBA"),
-           stacks=True, extra="formats", gzip=True),
+           stacks=True, floats=True, keeps=_TEXT, extra="formats", gzip=True),
     Format("MRC", "mrc", (".mrc", ".mrcs", ".ccp4", ".map", ".rec", ".st", ".ali"),
            rb".{208}MAP[ \0]", ("int8", "uint8", "int16", "uint16", "float16", "float32"), ("L",),
-           stacks=True, extra="formats", gzip=True),
+           stacks=True, floats=True, keeps=_TEXT, extra="formats", gzip=True),
     Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", comes_back_as=".ome.tif", extra="formats"),
     Format("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\n", comes_back_as=".ome.tif", extra="formats"),
     Format("LIF", "lif", (".lif", ".lof"), rb"p\0\0\0.{4}\*.{4}[<L]\0", comes_back_as=".ome.tif",

@@ -9,6 +9,7 @@ import numpy as np
 import PIL.Image
 from PIL.GifImagePlugin import GifImageFile, getdata, getheader
 
+from denoise.io import provenance
 from denoise.io.formats import pillow
 from denoise.io.image import Image
 from denoise.io.limits import Admit
@@ -72,16 +73,20 @@ def _skip_blocks(file: BinaryIO) -> bytes:
 def write(file: BinaryIO, image: Image) -> None:
     frames = pillow.frames(image)
     options: dict[str, Any] = {}
+    comment = image.metadata.native.get("comment", b"")
+    info = image.metadata.native | {
+        "comment": provenance.appended(comment, image.metadata.provenance)
+    }
     if "A" in image.bands:
         frames = [_with_transparency(frame) for frame in frames]
         options = {"transparency": TRANSPARENT, "disposal": CLEAR_BETWEEN_FRAMES}
     elif image.bands == "RGB":
         frames = [frame.quantize() for frame in frames]
     if len(frames) == 1:
-        frames[0].save(file, "GIF", **image.metadata.native, **options)
+        frames[0].save(file, "GIF", **info, **options)
         return
     # Pillow's `save` would merge frames that are alike.
-    header, _ = getheader(frames[0].copy(), info={**image.metadata.native, "duration": 1})
+    header, _ = getheader(frames[0].copy(), info={**info, "duration": 1})
     file.writelines(header)
     for frame, duration in zip(frames, pillow.durations(image), strict=True):
         own_palette = frame.mode == "P"

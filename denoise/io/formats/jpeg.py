@@ -11,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
+from denoise.io import provenance
 from denoise.io.exif import PREFIX
 from denoise.io.formats import pillow
 from denoise.io.image import Image, Quantisation
@@ -41,6 +42,8 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     image = pillow.read(picture, "JPEG", admit)
     xmp, notes = image.metadata.xmp, []
     segments = [(name, body) for name, body in picture.applist if not _made_anew(name, body)]
+    comments, record = provenance.take([body for name, body in segments if name == "COM"])
+    segments = [(name, body) for name, body in segments if name != "COM" or body in comments]
     if any(name == SIGNED for name, _ in segments):
         segments = [segment for segment in segments if segment[0] != SIGNED]
         notes.append("left out the content credentials, which vouch for the original pixels")
@@ -68,6 +71,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         xmp=alone,
         native={"segments": segments, "trailer": trailer, "xmp": {alone: xmp}},
         native_names=tuple(dict.fromkeys(names)),
+        provenance=record,
     )
     quantisation = _quantisation(picture)
     return replace(image, metadata=metadata, notes=tuple(notes), quantisation=quantisation)
@@ -107,6 +111,8 @@ def _trailer(file: BinaryIO) -> bytes:
 def write(file: BinaryIO, image: Image) -> None:
     metadata, native = image.metadata, image.metadata.native
     segments: list[Segment] = native.get("segments", [])
+    if metadata.provenance:  # first, since of several comments most programs show the last
+        segments = [("COM", provenance.line(metadata.provenance)), *segments]
     exif, step = metadata.exif or b"", MAX_BODY_BYTES - len(PREFIX)
     if len(exif) > step:  # as some phones write it, and Pillow will not
         parts = [("APP1", PREFIX + exif[at : at + step]) for at in range(0, len(exif), step)]

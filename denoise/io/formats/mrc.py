@@ -10,14 +10,15 @@ from mrcfile.mrcobject import MrcObject
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io.formats.planes import HISTORY, Coding, Reader
+from denoise.io import provenance
+from denoise.io.formats.planes import Coding, Reader
 from denoise.io.image import GUESSED, Image, Metadata, check_dtype
 from denoise.io.limits import Admit
 
 RGB_MODE, NIBBLE_MODE = 16, 101  # IMOD's additions to the standard
 IMOD_STAMP, IMOD_AT = 1146047817, 152  # after it come flags, of which the first is "signed bytes"
 IMAGE_STACK = 0  # the space group of particles, tilt series and films
-N_LABELS = 10
+N_LABELS, LABEL_BYTES = 10, 80
 
 
 def read(file: BinaryIO, admit: Admit) -> Image:
@@ -31,7 +32,10 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         axes = axes.replace("Z", "Q")
         notes = (f"a stack of separate images, which are not mixed{GUESSED}",)
     pixels = reader.stream(len(content), shape, axes, Coding(_stored(header)))
-    metadata = Metadata("MRC", native={"header": content}, native_names=("MRC header",))
+    record = provenance.unwrapped(header.label.tolist(), LABEL_BYTES)[1]
+    metadata = Metadata(
+        "MRC", native={"header": content}, native_names=("MRC header",), provenance=record
+    )
     return Image(pixels, axes, notes=notes, metadata=metadata, unrelated="Q")
 
 
@@ -48,9 +52,7 @@ def write(file: BinaryIO, image: Image) -> None:
             raise DenoiseError(f"{dtype} does not fit in MRC. Write .tif instead.") from None
     if header.mode == 0:
         _mark_sign(header, signed=dtype.kind == "i")
-    if header.nlabl in range(N_LABELS):
-        header.label[header.nlabl] = HISTORY
-        header.nlabl += 1
+    _label(header, image.metadata.provenance)
 
     file.write(content)
     lows, highs, means, variances = [], [], [], []
@@ -85,6 +87,15 @@ def _stored(header: Any) -> np.dtype:
         return np.dtype("u1")
     check_dtype(dtype := utils.data_dtype_from_header(header))
     return dtype
+
+
+def _label(header: Any, record: provenance.Record | None) -> None:
+    """Put the record in the free labels, and in those of an earlier one."""
+    labels = header.label.tolist()[: max(0, header.nlabl)]
+    taken, _ = provenance.unwrapped(labels, LABEL_BYTES)
+    labels = [label for index, label in enumerate(labels) if index not in taken]
+    labels += provenance.wrapped(record, LABEL_BYTES, (N_LABELS - len(labels)) * LABEL_BYTES)
+    header.label, header.nlabl = labels + [b""] * (N_LABELS - len(labels)), len(labels)
 
 
 def _imod_words(header: Any) -> NDArray:

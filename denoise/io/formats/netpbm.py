@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
+from denoise.io import provenance
 from denoise.io.image import Image, Metadata, from_page
 from denoise.io.limits import Admit
 
@@ -41,8 +42,10 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         raise DenoiseError(TOO_LONG)
     file.seek(len(header))
     body = file.read()
-    native = {"comments": re.findall(_COMMENT, header), "plain": kind in "123"}
-    metadata = Metadata("PNM", native=native, native_names=("comments",) * (b"#" in header))
+    comments, record = provenance.take(re.findall(_COMMENT, header))
+    native = {"comments": comments, "plain": kind in "123"}
+    names = ("comments",) * bool(comments)
+    metadata = Metadata("PNM", native=native, native_names=names, provenance=record)
 
     if kind in "fF":
         scale = float(match["maxval"])
@@ -110,6 +113,8 @@ def write(file: BinaryIO, image: Image) -> None:
     plain = native.get("plain", False)
     file.write(f"P{('23' if plain else '56')[colour]}\n".encode())
     file.writelines(b"#%b\n" % comment for comment in native.get("comments", ()))
+    if record := image.metadata.provenance:
+        file.write(b"#%b\n" % provenance.line(record))
     file.write(f"{width} {height}\n{image.limits[1]}\n".encode())
     if plain:
         np.savetxt(file, page.reshape(-1, n_samples), "%d")  # lines must stay under 70 characters

@@ -9,7 +9,8 @@ from nibabel.nifti1 import Nifti1Extension, Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 
 from denoise.errors import DenoiseError
-from denoise.io.formats.planes import HISTORY, Coding, Reader
+from denoise.io import provenance
+from denoise.io.formats.planes import Coding, Reader
 from denoise.io.image import Image, Metadata, check_dtype
 from denoise.io.limits import Admit
 
@@ -33,9 +34,17 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     shape, axes = _layout(header)
     pixels = reader.stream(offset, shape, axes, _coding(header))
     names = ("NIfTI header, with its orientation and voxel size",)
-    return Image(
-        pixels, axes, metadata=Metadata("NIfTI", native={"header": header}, native_names=names)
-    )
+    record = _take_record(header)
+    metadata = Metadata("NIfTI", native={"header": header}, native_names=names, provenance=record)
+    return Image(pixels, axes, metadata=metadata)
+
+
+def _take_record(header: Any) -> provenance.Record | None:
+    for index, extension in enumerate(header.extensions):
+        if record := provenance.take([extension.content])[1]:
+            del header.extensions[index]
+            return record
+    return None
 
 
 def check(image: Image, dtype: np.dtype) -> None:
@@ -66,7 +75,8 @@ def write(file: BinaryIO, image: Image) -> None:
     elif kept is None or "unscaled" in native or _coding(header).dtype != image.pixels.dtype:
         header.set_data_dtype(np.float32 if image.pixels.dtype == "f2" else image.pixels.dtype)
         header.set_slope_inter(1, 0)
-    header.extensions.append(Nifti1Extension("comment", HISTORY.encode()))
+    comment = provenance.appended(b"", image.metadata.provenance) or provenance.MARK
+    header.extensions.append(Nifti1Extension("comment", comment))
     header.set_data_offset(0)  # for nibabel to put the data after the extensions
     header.write_to(file)
     file.write(bytes(header.get_data_offset() - file.tell()))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from PIL.ImageFile import ImageFile
 
 from denoise.errors import DenoiseError
+from denoise.io import provenance
 from denoise.io.exif import PREFIX
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
@@ -45,7 +46,10 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     elif stored_mode == "1":
         notes = ("1-bit pixels expanded to 8-bit grey",)
 
-    native: dict[str, Any] = {key: info[key] for key in ("loop", "comment") if key in info}
+    comment, record = provenance.split(info.get("comment", b""))
+    native: dict[str, Any] = {"comment": comment} if comment else {}
+    if "loop" in info:
+        native["loop"] = info["loop"]
     names = ["comment"] if "comment" in native else []
     if n_frames > 1:
         native["durations"] = times
@@ -54,7 +58,7 @@ def read(picture: ImageFile, format_name: str, admit: Admit) -> Image:
     x, y = map(float, info.get("dpi", (0, 0)))
     dpi = (x, y) if x > 0 and y > 0 else None
     icc, xmp = info.get("icc_profile"), info.get("xmp")
-    metadata = Metadata(format_name, icc, exif, xmp, dpi, native, tuple(names))
+    metadata = Metadata(format_name, icc, exif, xmp, dpi, native, tuple(names), None, record)
     axes = "T" * (n_frames > 1) + "YX" + "S" * (len(bands) > 1)
     shape = [size for axis, size in zip("TYXS", pixels.shape, strict=True) if axis in axes]
     return Image(pixels.reshape(shape), axes, bands=bands, notes=notes, metadata=metadata)

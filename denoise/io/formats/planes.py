@@ -12,8 +12,6 @@ from denoise.io.faults import blaming
 from denoise.io.image import Stream
 from denoise.io.limits import Admit, count_pixels
 
-HISTORY = "Denoised with BLOTLESS"
-
 
 @dataclass(frozen=True)
 class Coding:

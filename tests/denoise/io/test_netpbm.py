@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ def test_values_maxval_and_comments_are_kept(run_apply, magic, samples, maxval):
     Path("a.pnm").write_bytes(content)
     np.testing.assert_array_equal(read("a.pnm").pixels, values.squeeze())
     run_apply("a.pnm", "--sigma", 0)
-    assert Path("a.denoised.pnm").read_bytes() == content
+    assert re.sub(rb"#Denoised .*\n", b"", Path("a.denoised.pnm").read_bytes()) == content
 
 
 def test_a_plain_file_stays_plain(run_apply):

@@ -72,5 +72,6 @@ def test_gamma_and_text_are_kept_and_their_loss_is_told(run_apply, random_pixels
     PIL.Image.fromarray(random_pixels((7, 9))).save("a.png", pnginfo=chunks)
     run_apply("a.png", "--sigma", 0)
     with PIL.Image.open("a.denoised.png") as result:
+        assert result.info.pop("History").startswith("Denoised")
         assert result.info == {"gamma": 0.35, "Title": "Žluťoučký"}
     assert "left out of the BMP: gamma" in run_apply("a.png", "--sigma", 0, "-o", "a.bmp").err

@@ -1,5 +1,6 @@
 """Files from instruments and newer cameras, compared through their own libraries."""
 
+import re
 from pathlib import Path
 
 import imagecodecs
@@ -12,7 +13,8 @@ from numpy.testing import assert_equal
 def by_astropy(path):
     with pytest.importorskip("astropy.io.fits").open(path, memmap=False) as units:
         cards = [card.image for unit in units for card in unit.header.cards]
-        return [np.array(unit.data) for unit in units], [c for c in cards if "BLOTLESS" not in c]
+        own = [card for card in cards if not re.match(r'HISTORY .*(":|\} *$)', card)]  # not JSON
+        return [np.array(unit.data) for unit in units], own
 
 
 def by_mrcfile(path):

@@ -64,7 +64,7 @@ def test_nifti_keeps_its_values_orientation_and_extensions(
     before, after = nibabel.load(name), nibabel.load(name.replace("a.", "a.denoised."))
     assert_array_equal(after.dataobj, pixels)
     assert after.header == before.header
-    assert [e.content for e in after.header.extensions] == [b"<notes/>", b"Denoised with BLOTLESS"]
+    assert [e.content[:13] for e in after.header.extensions] == [b"<notes/>", b"Denoised with"]
 
 
 def test_scaled_nifti_is_denoised_in_its_units_and_stored_as_before(run_apply, noisy_ramp):

@@ -45,6 +45,18 @@ def make_labelled(path, pixels, version):
     make_image(f"{path}/labels/cells", pixels // 64, version, **{"image-label": {}})
 
 
+def without_history(files):
+    """With the documents parsed, and without the attribute that holds the provenance."""
+
+    def parse(content):
+        return json.loads(content, object_hook=lambda d: {k: d[k] for k in d.keys() - {"history"}})
+
+    return {
+        name: parse(content) if Path(name).name in (".zattrs", "zarr.json") else content
+        for name, content in files.items()
+    }
+
+
 def is_chunk(name):
     return not Path(name).name.startswith((".z", "zarr.json"))
 
@@ -58,7 +70,7 @@ def test_an_ome_zarr_image_comes_back_whole(run_apply, noisy_ramp, files_in, ver
     assert_array_equal(clean, denoise.apply(noisy, sigma=10, axes="CYX"))
     small = zarr.open_array("a.denoised.ome.zarr/1")[...]
     assert_allclose(small, downscale_local_mean(clean, (1, 2, 2)), atol=0.5)
-    before, after = files_in("a.ome.zarr"), files_in("a.denoised.ome.zarr")
+    before, after = (without_history(files_in(f"a{mark}.ome.zarr")) for mark in ("", ".denoised"))
     assert before.keys() == after.keys()
     changed = {name for name in before if before[name] != after[name]}
     assert all(name[0] in "01" and is_chunk(name) for name in changed)
@@ -111,7 +123,7 @@ def test_an_output_replaces_neither_what_holds_an_input_nor_another_kind(run_app
         assert cause in run_apply(source, "-o", target, "--overwrite", status=1).err
     assert files_in(".") == before
     run_apply("p.zarr", "-o", "p.zarr", "--overwrite", "--sigma", 0)
-    assert files_in(".") == before
+    assert without_history(files_in(".")) == without_history(before)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +139,7 @@ def test_an_array_is_stored_as_it_was(run_apply, random_pixels, files_in, storag
     array = zarr.create_array("a.zarr", shape=(20, 24), chunks=(8, 8), **{"dtype": "u2"} | storage)
     array[...] = random_pixels((20, 24), "u2")
     run_apply("a.zarr", "--sigma", 0)
-    assert files_in("a.denoised.zarr") == files_in("a.zarr")
+    assert without_history(files_in("a.denoised.zarr")) == without_history(files_in("a.zarr"))
 
 
 def test_a_million_chunks_make_few_tasks(tmp_path):

@@ -11,6 +11,7 @@ import pytest
 import tifffile
 
 from denoise import Dictionary
+from denoise.io import read
 from denoise.report.pictures import data_uri
 from denoise.running import threads
 
@@ -35,10 +36,10 @@ def test_the_output_tree_mirrors_the_input(run_apply, make, files_in, inputs):
     make(*(f"in/{name}" for name in TREE))
     for junk in ("README", ".DS_Store", "Thumbs.db", "s1/._1.pgm"):
         Path("in", junk).write_text("junk")
-    assert "4 denoised" in run_apply(*inputs, "-o", "out", "--sigma", 0).err
+    assert "4 unchanged" in run_apply(*inputs, "-o", "out", "--sigma", 0).err
     assert sorted(files_in("out")) == TREE
     for name in TREE[2:]:
-        assert files_in("out")[name] == files_in("in")[name]
+        assert np.array_equal(read(f"out/{name}").pixels, read(f"in/{name}").pixels)
 
 
 @pytest.mark.parametrize(
@@ -66,12 +67,13 @@ def test_a_second_run_does_not_denoise_the_outputs(run_apply, make, files_in, ar
     make("in/a.png", "in/b.png")
     run_apply(*arguments, "--sigma", 0)
     first = files_in(".")
-    assert "2 denoised" in run_apply(*arguments, "--sigma", 0, "--overwrite").err
+    assert "2 unchanged" in run_apply(*arguments, "--sigma", 0, "--overwrite").err
     assert files_in(".") == first
 
 
 def test_an_earlier_output_is_denoised_only_when_named_alone(run_apply, make):
-    make("a.png", "a.denoised.png")
+    make("a.png")
+    run_apply("a.png")
     assert len(run_apply("a.denoised.png", "a.png", "--overwrite", "--json").records) == 1
     run_apply("a.denoised.png")
     assert Path("a.denoised.denoised.png").exists()
@@ -133,7 +135,6 @@ def test_an_output_never_lands_on_another_input(run_apply, make):
         ("--engine tuned --dictionary dct", 2),
         ("--stride 0", 2),
         ("--threads 0", 2),
-        ("--overwrite --skip-existing", 2),
         ("--report page.png", 2),
         ("-o b.xyz", 2),
         ("b.png -o c.png", 2),
@@ -169,8 +170,8 @@ def test_a_full_disk_leaves_finished_files_and_no_other(run_apply, make, files_i
     make("in/1.pgm", "in/2.pgm")
     monkeypatch.setattr(os, "fsync", sync)
     assert "No space left" in run_apply("in", "-o", "out", "--sigma", 0, status=1).err
-    assert len(files_in("out")) == 1
-    assert files_in("out").items() < files_in("in").items()
+    (name,) = files_in("out")
+    assert np.array_equal(read(f"out/{name}").pixels, read(f"in/{name}").pixels)
 
 
 def test_the_dictionary_in_the_working_folder_is_used_and_named(run_apply, make):

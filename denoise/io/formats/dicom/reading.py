@@ -17,6 +17,7 @@ from pydicom.pixels import apply_color_lut, convert_color_space, pixel_array
 from pydicom.pixels.utils import get_nr_frames
 
 from denoise.errors import DenoiseError
+from denoise.io import provenance
 from denoise.io.faults import blaming
 from denoise.io.formats.dicom.rescale import in_common_units, rescales
 from denoise.io.image import Image, Metadata, Stream
@@ -68,7 +69,8 @@ def read_stored(file: BinaryIO, admit: Admit) -> Image:
         maximum = 2 ** (dataset.BitsStored - (first.dtype.kind == "i")) - 1
     notes = ("palette expanded to RGB",) * has_palette
     names = ("DICOM attributes, with any rescale and window",)
-    metadata = Metadata("DICOM", native={"dataset": dataset}, native_names=names)
+    record = provenance.split(str(dataset.get("DerivationDescription") or "").encode())[1]
+    metadata = Metadata("DICOM", native={"dataset": dataset}, native_names=names, provenance=record)
     nodata, limit = (_padding(dataset, first.dtype, end) for end in ("Value", "RangeLimit"))
     image = Image(pixels, axes, maximum=maximum, notes=notes, metadata=metadata, nodata=nodata)
     if nodata is None or limit is None or first.ndim > 2:

@@ -9,9 +9,9 @@ import numpy as np
 from pydicom import Dataset, dcmwrite, uid
 
 from denoise.errors import DenoiseError
+from denoise.io import provenance
 from denoise.io.formats.dicom.reading import PIXEL_KEYWORDS
 from denoise.io.formats.dicom.rescale import in_stored_units
-from denoise.io.formats.planes import HISTORY
 from denoise.io.image import Image
 
 # What described the old pixels or their storage.
@@ -55,7 +55,7 @@ def write(file: BinaryIO, image: Image) -> None:
     if syntax != image.metadata.native["dataset"].file_meta.TransferSyntaxUID:
         dataset.pop("IconImageSequence", None)  # which may be compressed too
     content = _store_pixels(dataset, image, "<" if syntax.is_little_endian else ">")
-    _mark_derived(dataset, hashlib.sha256(content).hexdigest())
+    _mark_derived(dataset, hashlib.sha256(content).hexdigest(), image.metadata.provenance)
     dataset.preamble = bytes(128)  # some hold a TIFF header, which points at the old pixels
     dcmwrite(file, dataset, enforce_file_format="SOPClassUID" in dataset)
 
@@ -102,15 +102,20 @@ def _store_pixels(dataset: Any, image: Image, byteorder: str) -> bytes:
     return content
 
 
-def _mark_derived(dataset: Any, digest: str) -> None:
-    """New UIDs follow from the old, so that a series stays one series, whichever process runs."""
+def _mark_derived(dataset: Any, digest: str, record: provenance.Record | None) -> None:
+    """New UIDs follow from the old ones and the settings.
+
+    So a series stays one series, whichever process writes its files, and other settings give
+    another.
+    """
+    recipe = [(record or {}).get(key) for key in ("version", "settings")]
     source = Dataset()
     source.ReferencedSOPClassUID = dataset.get("SOPClassUID")
     source.ReferencedSOPInstanceUID = instance = dataset.get("SOPInstanceUID")
     dataset.SourceImageSequence = [source]
-    dataset.SOPInstanceUID = _derived_uid(instance, digest)
+    dataset.SOPInstanceUID = _derived_uid(instance, digest, recipe)
     dataset.file_meta.MediaStorageSOPInstanceUID = dataset.SOPInstanceUID
-    dataset.SeriesInstanceUID = _derived_uid(dataset.get("SeriesInstanceUID") or instance)
+    dataset.SeriesInstanceUID = _derived_uid(dataset.get("SeriesInstanceUID") or instance, recipe)
 
     dataset.ImageType = _derived_type(dataset.get("ImageType"))
     for keyword in ("SharedFunctionalGroupsSequence", "PerFrameFunctionalGroupsSequence"):
@@ -118,9 +123,10 @@ def _mark_derived(dataset: Any, digest: str) -> None:
             for element in group.iterall():
                 if element.keyword == "FrameType":
                     element.value = _derived_type(element.value)
-    dataset.DerivationDescription = _appended(
-        dataset.get("DerivationDescription"), HISTORY, DESCRIPTION_LENGTH
-    )
+    earlier = str(dataset.get("DerivationDescription") or "").encode()
+    own = provenance.split(earlier)[0].decode()[: DESCRIPTION_LENGTH // 2]
+    line = provenance.line(record, DESCRIPTION_LENGTH - len(own) - 1) if record else provenance.MARK
+    dataset.DerivationDescription = f"{own}\n{line.decode()}".lstrip()
     dataset.SeriesDescription = _appended(
         dataset.get("SeriesDescription"), "denoised", SERIES_LENGTH
     )
@@ -128,9 +134,8 @@ def _mark_derived(dataset: Any, digest: str) -> None:
 
 def _derived_uid(*sources: object) -> uid.UID:
     """Under the root 2.25, which is for any UUID."""
-    return uid.UID(
-        f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, ' '.join(map(str, (HISTORY, *sources)))).int}"
-    )
+    name = " ".join(map(str, (provenance.MARK.decode(), *sources)))
+    return uid.UID(f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, name).int}")
 
 
 def _derived_type(values: Any) -> list[str]:

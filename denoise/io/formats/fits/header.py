@@ -10,11 +10,12 @@ from typing import Any
 
 from astropy.io import fits
 
+from denoise.io import provenance
 from denoise.io.formats.planes import Reader
 
 CARD, BLOCK = 80, 2880
 MAX_BLOCKS = 10_000  # Hubble's longest headers have a few hundred
-END = b"END".ljust(8)
+END, HISTORY = b"END".ljust(8), b"HISTORY "
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,14 @@ class Header:
             header = Header((*header.cards[:index], *new, *header.cards[index + 1 :]))
         return header
 
-    def with_history(self, line: str) -> "Header":
-        return Header((*self.cards, f"HISTORY {line}".ljust(CARD).encode()))
+    def with_record(self, record: provenance.Record | None) -> "Header":
+        lines = provenance.wrapped(record, CARD - len(HISTORY))
+        return Header((*self.cards, *((HISTORY + line).ljust(CARD) for line in lines)))
+
+    def without_record(self) -> tuple["Header", provenance.Record | None]:
+        lines = [card[len(HISTORY) :] if card.startswith(HISTORY) else b"" for card in self.cards]
+        taken, record = provenance.unwrapped(lines, CARD - len(HISTORY))
+        return Header(tuple(card for i, card in enumerate(self.cards) if i not in taken)), record
 
     def shape(self, prefix: str = "") -> tuple[int, ...]:
         """In NumPy's order. The prefix Z gives that of a compressed image."""

@@ -89,7 +89,10 @@ def read(file: BinaryIO, admit: Admit) -> Image:
 
     names = ("FITS header",) + ("FITS extensions",) * (len(units) > len(chosen))
     first, *others = (
-        replace(image, metadata=Metadata("FITS", native={"storage": storage}, native_names=names))
+        replace(
+            image,
+            metadata=replace(image.metadata, native={"storage": storage}, native_names=names),
+        )
         for image, storage in opened
     )
     spared = {
@@ -136,8 +139,10 @@ def _open(unit: Unit, reader: Reader) -> tuple[Image, Storage]:
     else:
         header = unit.header
         pixels = reader.stream(unit.data_start, header.shape(), _axes(header), _coding(header))
+    header, record = header.without_record()
     storage = Storage(header, _coding(header), unit.header.get("ZCMPTYPE"))
-    image = Image(pixels, _axes(header), nodata=storage.coding.nodata, mosaic=_mosaic(header))
+    metadata, nodata = Metadata("FITS", provenance=record), storage.coding.nodata
+    image = Image(pixels, _axes(header), metadata=metadata, nodata=nodata, mosaic=_mosaic(header))
     if image.axes == "CYX" and _says_rgb(header):
         pixels = np.moveaxis(image.loaded().pixels, 0, -1)
         image = replace(image, pixels=pixels, axes="YXS", stored_axes="SYX")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from denoise.io.formats.fits.header import BLOCK, EMPTY_PRIMARY, Header
 from denoise.io.formats.fits.reading import STORED, Storage
-from denoise.io.formats.planes import HISTORY, Coding
+from denoise.io.formats.planes import Coding
 from denoise.io.image import Image
 
 BITPIX = {np.dtype(stored): bitpix for bitpix, stored in STORED.items()}
@@ -28,6 +28,7 @@ def retyped(image: Image, dtype: np.dtype) -> Image:
 def write(file: BinaryIO, image: Image) -> None:
     for part in (image, *image.others):
         storage = _storage(part, part is image, "unscaled" in image.metadata.native)
+        storage = replace(storage, header=storage.header.with_record(image.metadata.provenance))
         file.write(storage.before)
         (_write_compressed if storage.compression else _write_plain)(file, part, storage)
         file.write(storage.after)
@@ -51,7 +52,7 @@ def _storage(image: Image, primary: bool, unscaled: bool) -> Storage:
             BZERO=coding.zero or None,
             BLANK=coding.blank,
         )
-    return replace(kept, header=header.with_history(HISTORY), coding=coding)
+    return replace(kept, header=header, coding=coding)
 
 
 def _plain_coding(image: Image) -> Coding:

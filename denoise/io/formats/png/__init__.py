@@ -11,6 +11,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.io import provenance
 from denoise.io.formats.png import metadata
 from denoise.io.formats.png.chunks import PIXEL_CHUNKS, Chunk, name_of, packed, split
 from denoise.io.image import Image, from_page
@@ -50,10 +51,11 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         notes.append(f"left out, as true only of the original pixels: {', '.join(lost)}")
     if damaged:
         notes.append(f"left out damaged chunks: {', '.join(dict.fromkeys(damaged))}")
+    kept, record = metadata.take_record(kept)
     found = metadata.from_chunks(kept)
     native = {**image.metadata.native, "chunks": kept, "dtype": image.pixels.dtype.name}
     names = found.native_names + image.metadata.native_names
-    found = replace(found, native=native, native_names=names)
+    found = replace(found, native=native, native_names=names, provenance=record)
     return replace(image, notes=tuple(notes), metadata=found)
 
 
@@ -91,6 +93,8 @@ def write(file: BinaryIO, image: Image) -> None:
     extras = native.get("chunks") or list(metadata.to_chunks(image.metadata))
     if native.get("dtype") != image.pixels.dtype.name:
         extras = [chunk for chunk in extras if chunk[0] not in metadata.IN_STORED_UNITS]
+    if record := image.metadata.provenance:
+        extras = [*extras, (b"tEXt", metadata.HISTORY_KEY + provenance.line(record))]
     stills = map(_encode, image.pages())
     first = next(stills)
     bodies = (

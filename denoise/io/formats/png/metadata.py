@@ -4,11 +4,13 @@ import struct
 import zlib
 from collections.abc import Iterator
 
+from denoise.io import provenance
 from denoise.io.formats.png.chunks import Chunk, name_of
 from denoise.io.image import INCHES_PER_METRE, Metadata
 
 MAX_INFLATED_BYTES = 1 << 26  # four times the largest profile that fits in a JPEG
 XMP_KEY = b"XML:com.adobe.xmp\0"
+HISTORY_KEY = b"History\0"
 # Not marked safe to copy, yet still true of the denoised pixels.
 STILL_TRUE = (b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"sCAL", b"tIME")
 IN_STORED_UNITS = (b"bKGD", b"sBIT", b"pCAL")  # true while the depth stays
@@ -35,6 +37,14 @@ def names(kinds: list[bytes]) -> tuple[str, ...]:
     """Words for the chunks that a user would miss, each once."""
     missed = (kind for kind in kinds if kind not in HINTS)
     return tuple(dict.fromkeys(NAMES.get(kind, f"chunk {name_of(kind)}") for kind in missed))
+
+
+def take_record(chunks: list[Chunk]) -> tuple[list[Chunk], provenance.Record | None]:
+    """The other chunks, and the provenance."""
+    for kind, body in chunks:
+        if kind == b"tEXt" and (record := provenance.take([body.removeprefix(HISTORY_KEY)])[1]):
+            return [chunk for chunk in chunks if chunk != (kind, body)], record
+    return chunks, None
 
 
 def from_chunks(chunks: list[Chunk]) -> Metadata:

@@ -23,6 +23,8 @@ def of_file(images: Sequence[Image], storages: Sequence[Storage]) -> list[Label]
     for image, stored in zip(images, storages, strict=True):
         labels += _of_image(image, replace(stored, shaped=None) if from_scenes else stored)
     first, metadata = labels[0].directory, images[0].metadata
+    if metadata.provenance:
+        portable.put_record(first, metadata.provenance)
     if from_scenes:
         first.tags = [tag for tag in first.tags if tag.code != tags.DESCRIPTION]
         first.tags.append(Tag.text(tags.DESCRIPTION, ome.describe(images)))

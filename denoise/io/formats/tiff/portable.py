@@ -7,11 +7,13 @@ from io import BytesIO
 
 from tifffile import DATATYPE, RESUNIT
 
+from denoise.io import provenance
 from denoise.io.formats.tiff import tags
 from denoise.io.formats.tiff.directories import EXIF, GPS, Directory, Reader, Tag, Writer
+from denoise.io.formats.tiff.tags import SOFTWARE
 from denoise.io.image import Metadata
 
-X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT, SOFTWARE = 282, 283, 296, 305
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
 INCHES: dict[int, float] = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 1 / 2.54}
 # What EXIF takes from a TIFF's own tags: the description, make, model, software, date, artist,
 # copyright, and the rating, title, comment, author, keywords and subject of Windows.
@@ -45,6 +47,27 @@ def directory_of(metadata: Metadata) -> Directory:
             page.tags.append(Tag.of(code, DATATYPE.RATIONAL, _ratio(dots)))
         page.tags.append(Tag.of(RESOLUTION_UNIT, DATATYPE.SHORT, [RESUNIT.INCH]))
     return page
+
+
+def put_record(page: Directory, record: provenance.Record) -> None:
+    """Add the provenance to a page's history. The description is ImageJ's or OME's alone."""
+    old = page.get(tags.HISTORY)
+    history = provenance.appended(tags.text(old) if old else b"", record)
+    page.tags = [*(tag for tag in page.tags if tag is not old), Tag.text(tags.HISTORY, history)]
+    if not page.get(SOFTWARE):
+        page.tags.append(Tag.text(SOFTWARE, b"BLOTLESS"))
+
+
+def take_record(pages: Iterable[Directory]) -> provenance.Record | None:
+    """Take the provenance out of the page that has it."""
+    for page in pages:
+        if old := page.get(tags.HISTORY):
+            history, record = provenance.split(tags.text(old))
+            if record:
+                page.tags.remove(old)
+                page.tags += [Tag.text(tags.HISTORY, history)] * bool(history)
+                return record
+    return None
 
 
 def from_exif(block: bytes | None) -> Directory:

@@ -20,6 +20,7 @@ DIALECT_NAMES = {"ome": "OME metadata", "imagej": "ImageJ metadata"}
 def read(file: BinaryIO, admit: Admit) -> Image:
     found = pages.find(file)
     tiff = _open(file, found)
+    record = portable.take_record(page.directory for page in found)
     stacks = pages.described(tiff, found)
     _check_complete(tiff, found, stacks)
     dialect = str(stacks[0].series.kind) if stacks and stacks[0].series else pages.dialect(tiff)
@@ -39,7 +40,7 @@ def read(file: BinaryIO, admit: Admit) -> Image:
         "exif": metadata.exif,
         "ome pages": ome_pages,
     }
-    metadata = replace(metadata, native=native)
+    metadata = replace(metadata, native=native, provenance=record)
     return replace(first, metadata=metadata, notes=notes, others=tuple(others))
 
 

@@ -61,17 +61,17 @@ def axes_lent_to(array: Path) -> list[str]:
 
 def attributes_of(folder: Path) -> dict[str, Any]:
     """A group's OME metadata, which version 0.5 moved under a key of its own."""
-    attributes = _document(folder / "zarr.json").get("attributes") or _document(folder / ".zattrs")
+    attributes = document(folder / "zarr.json").get("attributes") or document(folder / ".zattrs")
     return attributes.get("ome", attributes)
 
 
 def is_array(folder: Path) -> bool:
-    return (folder / ".zarray").exists() or _document(folder / "zarr.json").get(
+    return (folder / ".zarray").exists() or document(folder / "zarr.json").get(
         "node_type"
     ) == "array"
 
 
-def _document(path: Path) -> dict[str, Any]:
+def document(path: Path) -> dict[str, Any]:
     return json.loads(path.read_bytes()) if path.is_file() else {}
 
 
@@ -165,7 +165,7 @@ def _refresh_summaries(folder: Path) -> None:
     """Consolidated metadata repeats each array's dtype."""
     groups = [path.parent for path in folder.rglob(".zmetadata")]
     groups += [
-        p.parent for p in folder.rglob("zarr.json") if _document(p).get("consolidated_metadata")
+        p.parent for p in folder.rglob("zarr.json") if document(p).get("consolidated_metadata")
     ]
     for group in sorted(groups, reverse=True):
         with warnings.catch_warnings(action="ignore"):  # that it is no part of the standard
