@@ -19,7 +19,11 @@ Array = NDArray[np.float32]
 ADDED = 0.5  # The made noise, in σ.
 LAYER_PLANES = 16  # The layers are tried on so many.
 HIGHEST_RANK = 0.45  # Beyond this share of the planes, picture and noise cannot be told apart.
-WORTHWHILE = 0.45  # The layers take ten times as long, so a smaller weight is not worth having.
+MOST_SHARED = 0.2  # Of the noise, between neighbouring planes. With more, it passes for atoms.
+# The layers take ten times as long as atoms. So beyond this many planes they are used only if
+# they deserve surely more than the second weight, and otherwise more than the first.
+FEW, SLIGHT, WORTHWHILE = 64, 0.2, 0.4
+SURE = 2  # Standard errors.
 
 
 class Choice(NamedTuple):
@@ -41,32 +45,37 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
     ways = [replace(hasty, whole_field=whole_field) for whole_field in (False, True)]
     results = [by_atoms(noisy, noise, way) for way in ways]
     errors = [(clean - target) * known for clean, _ in results]
-    best = int(_is_better(errors[1], errors[0]))
+    best = int(_lead(errors[1], errors[0]) > SURE)
     method, n_atoms = replace(method, whole_field=bool(best)), results[best][1]
 
     some = slice(max(len(even) - LAYER_PLANES, 0) // 2, (len(even) + LAYER_PLANES) // 2)
     error, target, known = errors[best][some], target[some], known[some]
-    rivals = [
-        np.stack([denoise_images(volume, hasty.across_slices(volume)) for volume in noisy[some]])
-    ]
+    blend = error
+    rivals = [np.stack([denoise_images(each, hasty.across_slices(each)) for each in noisy[some]])]
     if is_ordered:
         step = (by_layers(noisy, noise, hasty, some) - target) * known - error
-        weight = min(float(-np.vdot(error, step) / max(np.vdot(step, step), 1e-9)), 1.0)
-        if weight > WORTHWHILE / 2:  # Otherwise the layers are out of the race.
+        weight, doubt = _best_weight(error, step)
+        if weight > SLIGHT:
             stacks = noisy[some].swapaxes(0, 1)
             rivals.append(np.stack([denoise_images(each, method.deep) for each in stacks], axis=1))
-        if weight > WORTHWHILE:
-            method, error = replace(method, layers=round(weight, 2)), error + weight * step
-    # Atoms alone are the faster way, so a tie is theirs.
+            if len(even) <= FEW or weight - SURE * doubt > WORTHWHILE:
+                method, blend = replace(method, layers=round(weight, 2)), error + weight * step
+
+    # A tie goes to the atoms alone, which are fastest, but not to a blend.
     others = [(rival - target) * known for rival in rivals]
-    wins = all(
-        _is_better(error, other) if method.layers else not _is_better(other, error)
-        for other in others
-    )
-    return Choice(method, n_atoms, wins and noise.rank <= HIGHEST_RANK)
+    wins = min(_lead(blend, other) for other in others) > 1
+    wins = wins or min(_lead(error, other) for other in others) > -1
+    is_sound = noise.rank <= HIGHEST_RANK and noise.shared <= MOST_SHARED
+    return Choice(method, n_atoms, wins and is_sound)
 
 
-def _is_better(error: Array, other: Array) -> bool:
-    """Whether the squared error is smaller than the other, by more than its standard error."""
-    gains = (other - error) * (other + error)
-    return bool(gains.mean(dtype=np.float64) > gains.std(dtype=np.float64) / gains.size**0.5)
+def _lead(error: Array, other: Array) -> float:
+    """Return by how many standard errors the squared error is smaller than the other."""
+    gains = ((other - error) * (other + error)).astype(np.float64)
+    return float(gains.sum() / max(gains.std() * gains.size**0.5, 1e-9))
+
+
+def _best_weight(error: Array, step: Array) -> tuple[float, float]:
+    """Return the share of the step that leaves the least error, and that share's standard error."""
+    length = max(float(np.linalg.norm(step)), 1e-9)
+    return min(float(-np.vdot(error, step)) / length**2, 1.0), float(error.std()) / length

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter
 
 from denoise.series.curve import Curve, fit_curve
 from denoise.series.haar import binned, details, diagonal
-from denoise.series.regression import RUN, noise_of
+from denoise.series.regression import RUN, regress
 
 Array = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -39,6 +39,7 @@ class AxisNoise:
     curve: Curve | None = None
     spectra: tuple[Array, Array] | None = None  # The power down a column, and along a row.
     rank: float = 0.0  # Of the picture's finest details, as a share of the planes.
+    shared: float = 0.0  # About the correlation between the noise of neighbouring planes.
 
     @classmethod
     def given(cls, sigma: NDArray[np.floating], planes: Mask) -> "AxisNoise":
@@ -84,14 +85,14 @@ class AxisNoise:
 def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
     """Measure it on planes whose `missing` values have stand-ins."""
     known = None if missing is None else binned(missing) == 0
-    finest, rank = noise_of(diagonal(planes))
+    finest, rank, shared = regress(diagonal(planes))
     curve = fit_curve(binned(planes) / 2, finest**2, known)
     if curve:
         planes = curve.forward(planes)
-        finest, rank = noise_of(diagonal(planes))
+        finest, rank, shared = regress(diagonal(planes))
     gains = _gains(finest**2, known)
     noise_map = _map(finest**2 / gains**2, known, planes.shape[2:])
-    noise = AxisNoise(gains, noise_map, rank=rank)
+    noise = AxisNoise(gains, noise_map, rank=rank, shared=shared)
 
     middle = slice(max(len(planes) - RUN, 0) // 2, (len(planes) + RUN) // 2)
     even = planes[middle] / (gains[middle] * noise_map)
@@ -105,7 +106,7 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
         # the gains are measured an octave lower.
         noise = replace(noise, gains=np.ones_like(gains))
         small = binned(noise.forward(planes))
-        coarser, _ = noise_of(np.concatenate(details(small), axis=1))
+        coarser = regress(np.concatenate(details(small), axis=1)).noise
         if known is not None:
             known = np.tile(binned(~known) == 0, (1, 3, 1, 1))
         noise = replace(noise, gains=_gains(coarser**2, known))
@@ -159,7 +160,7 @@ def _spectrum(planes: Array) -> Array:
     """
     rows = planes[..., 1::2, :] - planes[..., :-1:2, :]
     segments = rows[..., : rows.shape[-1] // SEGMENT * SEGMENT].reshape(len(rows), -1, SEGMENT)
-    power = np.square(noise_of(dct(segments, norm="ortho"))[0]).mean(axis=0)
+    power = np.square(regress(dct(segments, norm="ortho")).noise).mean(axis=0)
     totals = power.sum(axis=1)
     # Moving texture is in some places only, whereas noise is everywhere.
     spectrum = np.median(power[totals > FAINTEST**2 * totals.mean()], axis=0)

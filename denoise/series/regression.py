@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +21,15 @@ def runs(n_planes: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise(n_planes * k // count for k in range(count + 1))]
 
 
-def noise_of(details: Array) -> tuple[Array, float]:
-    """Return values that have the variance of each plane's noise, and nearly none of its picture.
+class Regression(NamedTuple):
+    noise: Array  # Values with the variance of each plane's noise, and nearly none of its picture.
+    rank: float  # The picture's, as a share of the planes.
+    shared: float  # About the correlation between the noise of neighbouring planes.
 
-    Also return the rank of the picture, as a share of the planes. Near a half it cannot be told
-    from the noise.
-    """
-    noise, rank = np.empty_like(details), 0
+
+def regress(details: Array) -> Regression:
+    """Regress each plane of some fine details on the others of its run."""
+    noise, rank, shared = np.empty_like(details), 0, []
     for run in runs(len(details)):
         samples = details[run].reshape(run.stop - run.start, -1)
         n_planes, n_samples = samples.shape
@@ -41,7 +44,19 @@ def noise_of(details: Array) -> tuple[Array, float]:
         limit = CLIP * np.quantile(abs(left[:, :: n_samples // 1024 | 1]), 0.99, axis=1)[:, None]
         noise[run] = np.clip(left, -limit, limit).reshape(noise[run].shape)
         rank += factors
-    return noise, rank / len(details)
+        shared.append(_shared(precision))
+    return Regression(noise, rank / len(details), float(np.mean(shared)))
+
+
+def _shared(precision: NDArray) -> float:
+    """Return how much more a plane leans on the next one than on the one after.
+
+    A picture of low rank is predicted from all planes alike, and shared noise from the next.
+    """
+    if len(precision) < 3:
+        return 0.0
+    partial = -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+    return float(np.median(np.diag(partial, 1)) - np.median(np.diag(partial, 2)))
 
 
 def _own_variances(covariance: NDArray, precisions: NDArray, n_samples: int) -> tuple[NDArray, int]:
