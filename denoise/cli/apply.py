@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from denoise.cli.console import announce_compiling, checking_usage, resolve_dictionary, say
-from denoise.cli.options import Overwrite, Threads
+from denoise.cli.options import Dataset, Overwrite, Threads
 from denoise.errors import DenoiseError
 from denoise.io.limits import MAX_PIXELS
 
@@ -60,6 +60,7 @@ def apply(
             help="Name the axes, where the file does not or is wrong. C is never RGB; S may be.",
         ),
     ] = None,
+    dataset: Dataset = None,
     planes: Annotated[
         str,
         typer.Option(
@@ -154,6 +155,7 @@ def apply(
             bool(report),
             check_axes(axes),
             nodata,
+            dataset=dataset,
             skip_existing=skip_existing,
             resume=len(sources) > 1 or not sources[0].named,
         )

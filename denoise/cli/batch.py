@@ -15,6 +15,7 @@ from denoise.running.jobs import Job
 from denoise.running.journal import Journal
 from denoise.running.outcome import Options, Outcome
 from denoise.running.safety import check_targets
+from denoise.running.series import join_series
 from denoise.running.threads import usable_cores
 
 OWN_PAGE = b"Made by blotless"
@@ -52,7 +53,7 @@ def run_batch(
     outputs = [path for job in jobs for path in job.outputs]
     journal = Journal(jobs if options.resume else [])
     to_do = []
-    for job in jobs:
+    for job in join_series(jobs, options):
         if job in journal.finished or (options.skip_existing and job.is_finished):
             tally.add(_skipped(job))
         else:

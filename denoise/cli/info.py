@@ -34,6 +34,7 @@ def info(
         Path | None, typer.Option(metavar="FILE", help="Draw a dictionary's atoms in this picture.")
     ] = None,
     threads: options.Threads = None,
+    dataset: options.Dataset = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Describe images and their noise, or dictionaries.
@@ -49,7 +50,7 @@ def info(
     status = 0
     for path in chain.from_iterable(map(_files, paths)):
         try:
-            _describe(path, atlas, overwrite)
+            _describe(path, atlas, dataset, overwrite)
         except (DenoiseError, OSError, MemoryError) as error:
             say(explain(error))
             status = 1
@@ -63,10 +64,11 @@ def _files(path: Path) -> list[Path]:
     return [path] if str(path) in NAMED_DICTIONARIES else [source.path for source in find(path)]
 
 
-def _describe(path: Path, atlas: Path | None, overwrite: bool) -> None:
+def _describe(path: Path, atlas: Path | None, dataset: str | None, overwrite: bool) -> None:
     from denoise.dictionary import Dictionary
     from denoise.io import write
     from denoise.io.files import open_image
+    from denoise.io.formats.containers import Selection
     from denoise.io.image import from_page
     from denoise.io.limits import MAX_PIXELS, check_pixels
     from denoise.pipeline.settings import NAMED_DICTIONARIES
@@ -80,7 +82,7 @@ def _describe(path: Path, atlas: Path | None, overwrite: bool) -> None:
         raise typer.BadParameter(f"{path} is not a dictionary.", param_hint="'--atlas'")
     else:
         admit = partial(check_pixels, max_pixels=MAX_PIXELS)
-        with open_image(path, admit) as image:
+        with open_image(path, admit, Selection(dataset)) as image:
             _print_facts(str(path), _about_image(image))
         return
     if atlas:
@@ -106,6 +108,8 @@ def _about_image(image: "Image") -> Facts:
     bands = {"L": "grey", "LA": "grey with alpha"}.get(image.bands, image.bands)
     limits = "" if image.limits is None else ", which holds {} to {}".format(*image.limits)
     yield "format", str(image.metadata.format)
+    if image.metadata.dataset:
+        yield "dataset", image.metadata.dataset
     yield "axes", " × ".join(f"{axis} {size}" for axis, size in sizes)
     yield "type", f"{bands}, {image.pixels.dtype.name}{limits}"
     if image.nodata is not None:

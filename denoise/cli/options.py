@@ -34,6 +34,10 @@ Overwrite = Annotated[
     bool,
     typer.Option("--overwrite", help="Replace an output that exists, even if it is the input."),
 ]
+Dataset = Annotated[
+    str | None,
+    typer.Option(metavar="PATH", help="The array to read in an HDF5 or MATLAB file of several."),
+]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, metavar="N", help="The same seed gives the same result.")
 ]

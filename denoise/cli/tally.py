@@ -3,6 +3,8 @@
 import json
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ from tqdm import tqdm
 
 from denoise.cli.console import command_line, say
 from denoise.io.sources import describe_counts
+from denoise.running.jobs import Job
 from denoise.running.outcome import Outcome, Status
 
 MAX_NAMED = 10  # failures in the summary
@@ -36,20 +39,27 @@ class Tally:
             self.page = BatchPage()
 
     def add(self, outcome: Outcome) -> None:
-        job, status, name = outcome.job, outcome.status, str(outcome.job.source)
-        self.counts[status] += 1
+        job, status = outcome.job, outcome.status
+        name, target = str(job.source), job.target
+        if job.series:
+            name = f"{job.source} and {len(job.slices) - 1} more of its series"
+            target = job.target.parent
+        elif outcome.dataset:
+            name = f"{job.source} ({outcome.dataset})"
+        for each in _by_file(outcome):
+            self.counts[each.status] += 1
+            self.failed += [str(each.job.source)] * (each.status == "failed")
+            if self.as_json:
+                tqdm.write(json.dumps(_record(each, job)))
+        sys.stdout.flush()  # for whoever follows the batch through a pipe
         if status == "failed":
-            self.failed.append(name)
             say(outcome.reason)
         for note in outcome.notes:
             say(f"{name}: {note}.")
-        if self.as_json:
-            tqdm.write(json.dumps(_record(outcome)))
-            sys.stdout.flush()  # for whoever follows the batch through a pipe
-        elif status not in ("skipped", "failed"):
-            tqdm.write(f"{name} -> {job.target}: {outcome.summary}")
+        if not self.as_json and status not in ("skipped", "failed"):
+            tqdm.write(f"{name} -> {target}: {outcome.summary}")
         if self.report:
-            summary = outcome.summary.removeprefix(f"{name}: ")
+            summary = outcome.summary.removeprefix(f"{job.source}: ")
             self.page.add(WORDS[status], name, summary, outcome.notes)
             if outcome.preview and status != "failed":
                 self.page.gallery.add(name, outcome.preview, summary)
@@ -74,17 +84,31 @@ class Tally:
         return 1 if self.failed else 0
 
 
-def _record(outcome: Outcome) -> dict[str, Any]:
+def _by_file(outcome: Outcome) -> Iterator[Outcome]:
+    """The slices of a series share its outcome, but for those that were there already."""
+    kept = {job.source.absolute() for job in outcome.kept}
+    for job in outcome.job.slices or [outcome.job]:
+        if job.source.absolute() in kept:
+            yield Outcome(job, "skipped", f"{job.target} was there already")
+        else:
+            yield replace(outcome, job=job)
+
+
+def _record(outcome: Outcome, whole: Job) -> dict[str, Any]:
     job = outcome.job
     record: dict[str, Any] = {
         "input": str(job.source),
         "output": str(job.target),
         "status": outcome.status,
     }
+    if whole.series:
+        record["series"] = str(whole.source)
     if outcome.reason:
         record["error" if outcome.status == "failed" else "reason"] = outcome.reason
     if outcome.status in ("skipped", "failed"):
         return record
+    if outcome.dataset:
+        record["dataset"] = outcome.dataset
     if job.extras:
         record["also"] = {extra.kind: str(extra.target) for extra in job.extras}
     return record | {

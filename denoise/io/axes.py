@@ -47,7 +47,7 @@ def axes_from_names(names: Sequence[object], shape: tuple[int, ...]) -> str | No
 
 def from_stored(pixels: Any, axes: str, **fields: Any) -> Image:
     """Describe an array whose axes lie in any order, without a copy."""
-    _check_shape(axes, pixels.shape)
+    check_shape(axes, pixels.shape)
     order = page_last(axes)
     moved = "".join(axes[i] for i in order)
     return Image(pixels.transpose(order), moved, stored_axes=axes, **fields)
@@ -65,7 +65,7 @@ def stored_shape(image: Image) -> tuple[int, ...]:
 
 def keeps_pages(image: Image, axes: str) -> bool:
     """Whether `renamed` leaves the pages as they are, so that they can still be read one by one."""
-    _check_shape(axes, stored_shape(image))
+    check_shape(axes, stored_shape(image))
     named = _in_image_order(image, axes)
     place = len(image.stack_shape)
     return named[place:] in ("YX", "YXS", "YXC") and "S" not in named[:place]
@@ -106,6 +106,6 @@ def _in_image_order(image: Image, axes: str) -> str:
     return "".join(axes[i] for i in page_last(image.stored_axes or image.axes))
 
 
-def _check_shape(axes: str, shape: tuple[int, ...]) -> None:
+def check_shape(axes: str, shape: tuple[int, ...]) -> None:
     if len(axes) != len(shape):
         raise DenoiseError(f"axes {axes} do not fit the shape {shape}: give one letter for each.")

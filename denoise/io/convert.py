@@ -36,6 +36,10 @@ def convert(image: Image, target: Format, dtype: DTypeLike | None = None) -> Ima
         png = FORMATS["PNG"]
         better = ".tif" if _wrong_type(dtype, png) or _obstacle(image, png) else ".png or .tif"
         raise DenoiseError(f"{obstacle} does not fit in {target.name}. Write {better} instead.")
+    if not stays and target.own_only:
+        raise DenoiseError(
+            f"only {target.name} can be written as {target.name}. Write .h5 instead."
+        )
     if not stays:
         image = _moved(image, target)
     elif target.name == "GIF" and "RGB" in image.bands:

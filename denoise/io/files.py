@@ -10,34 +10,37 @@ from pathlib import Path
 from typing import IO
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, gzipped, provenance
-from denoise.io.atomic import StrPath, atomic_write
+from denoise.io import formats, gzipped, provenance, sidecars
+from denoise.io.atomic import StrPath, atomic_files, atomic_write
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
+from denoise.io.formats.containers import Selection
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels
 from denoise.io.sources import identify, is_archive
+
+NO_SELECTION = Selection()
 
 # These log remarks on valid files, which Python would print for want of a handler.
 for library in ("czifile", "imagecodecs", "liffile", "tifffile"):
     logging.getLogger(library).addHandler(logging.NullHandler())
 
 
-def read(path: StrPath, *, max_pixels: int = MAX_PIXELS) -> Image:
+def read(path: StrPath, *, max_pixels: int = MAX_PIXELS, dataset: str | None = None) -> Image:
     """Read an image into memory, in the file's own dtype and units.
 
     The format is found from the content. A file that cannot be read, or that declares more than
-    `max_pixels`, raises DenoiseError.
+    `max_pixels`, raises DenoiseError. `dataset` names the array of an HDF5 or MATLAB file.
     """
     admit = partial(check_pixels, max_pixels=max_pixels)
-    with open_image(Path(path), admit) as image, blaming(path):
+    with open_image(Path(path), admit, Selection(dataset)) as image, blaming(path):
         return _load(image, admit)
 
 
-def read_provenance(path: Path) -> provenance.Record | None:
+def read_provenance(path: Path, dataset: str | None = None) -> provenance.Record | None:
     """What a file says of how it was denoised; None if it says nothing, or cannot be read."""
     admit = partial(check_pixels, max_pixels=MAX_PIXELS)
-    with suppress(DenoiseError), open_image(path, admit) as image:
+    with suppress(DenoiseError), open_image(path, admit, Selection(dataset)) as image:
         return image.metadata.provenance
     return None
 
@@ -46,11 +49,11 @@ def read_member(file: IO[bytes], name: str, max_pixels: int) -> Image:
     """Like `read`, for an open member of an archive."""
     admit = partial(check_pixels, max_pixels=max_pixels)
     with ExitStack() as opened:
-        return _load(_decode(file, name, admit, opened), admit)
+        return _load(_decode(file, name, admit, opened, NO_SELECTION), admit)
 
 
 @contextmanager
-def open_image(path: Path, admit: Admit) -> Iterator[Image]:
+def open_image(path: Path, admit: Admit, selection: Selection = NO_SELECTION) -> Iterator[Image]:
     """Like `read`, but where the format allows it, pages are decoded only when asked for."""
     with ExitStack() as opened:
         with blaming(path):
@@ -61,8 +64,12 @@ def open_image(path: Path, admit: Admit) -> Iterator[Image]:
                 raise DenoiseError("is a folder, not an image.")
             elif is_archive(path):
                 raise DenoiseError("is an archive. Unpack it and name the folder.")
+            elif sidecars.header_of(data := sidecars.data_of(path)) or sidecars.is_header(path):
+                file = opened.enter_context(data.open("rb"))
+                image = formats.FORMATS["ENVI"].codec.read(file, admit)
             else:
-                image = _decode(opened.enter_context(path.open("rb")), path.name, admit, opened)
+                file = opened.enter_context(path.open("rb"))
+                image = _decode(file, path.name, admit, opened, selection)
         yield replace(image, name=path.name)
 
 
@@ -94,6 +101,10 @@ def save(path: Path, image: Image, overwrite: bool, source: ExitStack | None = N
     if target.markers:
         target.codec.write(path, image, overwrite)
         return
+    if target.sidecar:
+        with atomic_files(overwrite) as create, source or ExitStack():
+            target.codec.write(create, path, image)
+        return
     with atomic_write(path, overwrite) as file, source or ExitStack():
         if target.gzip and path.suffix.lower() == ".gz":
             with gzipped.packing(file, path.parent) as plain:
@@ -112,10 +123,15 @@ def _writable(image: Image) -> Image:
     return replace(image, pixels=pixels, others=tuple(map(_writable, image.others)))
 
 
-def _decode(file: IO[bytes], name: str, admit: Admit, opened: ExitStack) -> Image:
+def _decode(
+    file: IO[bytes], name: str, admit: Admit, opened: ExitStack, selection: Selection
+) -> Image:
     found = identify(file, name)
     if gzipped.is_gzipped(file):
         file = opened.enter_context(io.BufferedReader(gzipped.Unpacking(file)))
+    if found.container:
+        image = opened.enter_context(found.codec.opened(file, admit, selection))
+        return replace(image, metadata=replace(image.metadata, format=found.name))
     image = found.codec.read(file, admit)
     xmp, record = provenance.from_xmp(image.metadata.xmp or b"")
     if record:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Metadata:
 
     `native` means something only to the module of `format`. `native_names` says in words what
     of it the user would miss in another format. `provenance` tells how the pixels were denoised,
-    if the file says that they were.
+    if the file says that they were. `dataset` names the array that was read, in a file of many.
     """
 
     format: str | None = None
@@ -46,6 +47,7 @@ class Metadata:
     native_names: tuple[str, ...] = ()
     scene: Scene | None = None
     provenance: dict[str, Any] | None = None
+    dataset: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +69,16 @@ class Quantisation:
     tables: NDArray
     subsampling: tuple[tuple[int, int], ...]
     origin: tuple[int, int] = (0, 0)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Files of a plane each that make a stack: in the order of its pages, with its outer axes."""
+
+    paths: tuple[Path, ...]
+    axes: str
+    shape: tuple[int, ...]
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

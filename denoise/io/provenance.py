@@ -12,6 +12,7 @@ from typing import Any
 Record = dict[str, Any]
 
 MARK = b"Denoised with BLOTLESS"
+ATTRIBUTE = "history"  # of an array; by netCDF's custom, each program adds a line to it
 ROOM = 60_000  # bytes; a JPEG's comment, or an attribute in HDF5, holds little more
 DISPENSABLE = ("earlier", "noise", "settings", "dictionaries", "engine")  # in this order
 _START = re.compile(rb"\n?" + MARK + rb' (?=\{"version")')

@@ -12,7 +12,7 @@ from pathlib import Path, PurePath
 from typing import IO, NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, gzipped
+from denoise.io import formats, gzipped, sidecars
 from denoise.io.atomic import StrPath, exists
 from denoise.io.ordering import natural_key
 
@@ -41,6 +41,7 @@ def find(path: StrPath, passed_over: Counter[str] | None = None) -> list[Source]
     if exists(path) and path.is_dir() and not is_image_folder(path):
         root, found = path, list(search.through([path]))
     elif exists(path) or not _is_pattern(str(path)):
+        path = sidecars.data_of(path)
         return [Source(path, path.name, named=True)]
     else:
         root = next(parent for parent in path.parents if parent.is_dir())
@@ -85,6 +86,8 @@ def format_of(path: Path) -> formats.Format | None:
     with suppress(OSError, EOFError, zlib.error, DenoiseError):
         if not path.is_file():
             return formats.by_marker(path)
+        if sidecars.header_of(path) or sidecars.is_header(path):
+            return formats.FORMATS["ENVI"]
         with path.open("rb") as file:
             return identify(file, path.name)
     return None
@@ -149,7 +152,7 @@ class _Search:
                 links.append(path)
                 continue
             if not os.path.isdir(path):  # noqa: PTH112
-                if _is_image(path):
+                if _is_image(path := sidecars.data_of(path)):
                     yield path
                 elif path.name not in JUNK_FILES:
                     self.passed_over[formats.suffix_of(path.name)] += 1
@@ -171,6 +174,18 @@ def _children(folder: Path) -> list[Path] | None:
 
 
 def _is_image(path: Path) -> bool:
-    if formats.suffix_of(path.name) in formats.SHARED_SUFFIXES:
-        return path.name not in JUNK_FILES and format_of(path) is not None
-    return has_image_suffix(path.name)
+    if sidecars.header_of(path) or sidecars.is_header(path):
+        return True
+    if formats.suffix_of(path.name) not in formats.SHARED_SUFFIXES:
+        return has_image_suffix(path.name)
+    found = format_of(path) if path.name not in JUNK_FILES else None
+    return found is not None and (not found.container or _holds_image(path, found))
+
+
+def _holds_image(path: Path, container: formats.Format) -> bool:
+    """Beside images lie many such files that hold only parameters or tables."""
+    try:
+        with path.open("rb") as file:
+            return container.codec.holds_image(file)
+    except Exception:
+        return True  # to fail when it is read, alone and by name

@@ -10,27 +10,48 @@ from denoise.io.convert import convert
 from denoise.io.formats import Format
 from denoise.io.image import Image, Metadata, Stream
 from denoise.pipeline.plan import ImagePlan
+from denoise.running.jobs import Extra
+from denoise.running.opening import Opener
 
 
-def residual(noisy: Image, clean: Image) -> Image:
+def make(
+    extra: Extra, opener: Opener, image_plans: list[ImagePlan], results: list[Image] | None
+) -> list[Image]:
+    """An extra for each of the file's images, in the format that it will be written in.
+
+    Without `results`, they are read back, so that their rounding and compression count too.
+    """
+    noisy = opener.parts(opener.converted(opener.source()))
+    stored = results or opener.parts(opener.result(noisy[0]))
+    clean = [_laid_out_like(*pair) for pair in zip(stored, noisy, strict=True)]
+    if extra.kind == "residual":
+        parts = [_residual(*pair) for pair in zip(noisy, clean, strict=True)]
+    else:
+        views = zip(opener.views(clean), image_plans, strict=True)
+        parts = [restore(_noise(view, plan)) for (view, restore), plan in views]
+    first, *others = (_fitted(part, extra.format) for part in parts)
+    image = convert(replace(first, others=tuple(others)), extra.format, first.pixels.dtype)
+    return [image, *image.others]
+
+
+def _residual(noisy: Image, clean: Image) -> Image:
     """What was removed. It is 0 where pixels are missing, unless they are NaN."""
     dtype = np.result_type(noisy.pixels.dtype, np.float32)
 
     def load(index: int) -> NDArray:
         before, after = np.asarray(noisy.page(index)), clean.page(index)
-        return np.subtract(
-            before, after, out=np.zeros(before.shape), where=before != after, dtype=float
-        ).astype(dtype)
+        difference = np.zeros(before.shape, dtype)
+        return np.subtract(before, after, difference, where=before != after, dtype=float)
 
     return _streamed(noisy, dtype, load)
 
 
-def noise(clean: Image, image_plan: ImagePlan) -> Image:
+def _noise(clean: Image, image_plan: ImagePlan) -> Image:
     """The standard deviation of the noise that was found at each pixel."""
     return _streamed(clean, np.float32, lambda index: image_plan.sigma_of(index, clean.page(index)))
 
 
-def laid_out_like(stored: Image, image: Image) -> Image:
+def _laid_out_like(stored: Image, image: Image) -> Image:
     """A result that was read back, in the pages of the image that it was written from."""
     samples = image.page_shape[2]
 
@@ -48,21 +69,15 @@ def laid_out_like(stored: Image, image: Image) -> Image:
     return _streamed(image, stored.pixels.dtype, load)
 
 
-def fitted(image: Image, target: Format) -> Image:
+def _fitted(image: Image, target: Format) -> Image:
     """With the result's header if it has the same format, and with NaN alone for no data."""
-
-    def plain(part: Image) -> Image:
-        metadata = part.metadata
-        if metadata.format != target.name:
-            metadata = Metadata(scene=metadata.scene, provenance=metadata.provenance)
-        nodata = None if part.nodata is None else np.nan
-        return replace(part, maximum=None, nodata=nodata, metadata=metadata)
-
-    image = replace(plain(image), others=tuple(map(plain, image.others)))
-    if target.dtypes and image.pixels.dtype.name not in target.dtypes:
-        wide = image
-        image = _streamed(wide, np.float32, lambda index: wide.page(index).astype(np.float32))
-    return convert(image, target, image.pixels.dtype)
+    is_same = image.metadata.format == target.name
+    metadata = image.metadata if is_same else Metadata(scene=image.metadata.scene)
+    nodata = None if image.nodata is None else np.nan
+    plain = replace(image, maximum=None, nodata=nodata, metadata=metadata)
+    if not target.dtypes or image.pixels.dtype.name in target.dtypes:
+        return plain
+    return _streamed(plain, np.float32, lambda index: image.page(index).astype(np.float32))
 
 
 def _streamed(like: Image, dtype: DTypeLike, load: Callable[[int], NDArray]) -> Image:

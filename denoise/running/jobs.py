@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.io import formats
+from denoise.io import formats, sidecars
 from denoise.io.atomic import exists
+from denoise.io.image import Series
 from denoise.io.sources import (
     MARK,
     Source,
@@ -31,17 +32,27 @@ class Extra(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """One input and its output. Without a `format`, the output keeps the input's."""
+    """One input and its output. Without a `format`, the output keeps the input's.
+
+    The job of a `series` is that of its first file, with those of all its `slices`.
+    """
 
     source: Path
     target: Path
     format: formats.Format | None = None
     extras: tuple[Extra, ...] = ()
+    series: Series | None = None
+    slices: tuple["Job", ...] = ()
 
     @property
     def outputs(self) -> list[Path]:
         """Every file that it writes."""
-        return [self.target, *(extra.target for extra in self.extras)]
+        if self.slices:
+            return [path for job in self.slices for path in job.outputs]
+        targets = [self.target, *(extra.target for extra in self.extras)]
+        if self.format and self.format.sidecar:
+            return [path for target in targets for path in sidecars.pair_for(target)]
+        return targets
 
     @property
     def is_in_place(self) -> bool:
@@ -51,7 +62,7 @@ class Job:
     @property
     def is_finished(self) -> bool:
         """Whether a result is there. Of a job in place, only the file itself can tell."""
-        return exists(self.target) and not self.is_in_place
+        return all(exists(j.target) and not j.is_in_place for j in self.slices or [self])
 
     @property
     def is_chunked(self) -> bool:
@@ -62,7 +73,10 @@ class Job:
     def absolute(self) -> "Job":
         """The same job for a process that has another working folder."""
         extras = tuple(extra._replace(target=extra.target.absolute()) for extra in self.extras)
-        return Job(self.source.absolute(), self.target.absolute(), self.format, extras)
+        slices = tuple(job.absolute() for job in self.slices)
+        series = self.series and replace(self.series, paths=tuple(job.source for job in slices))
+        source, target = self.source.absolute(), self.target.absolute()
+        return Job(source, target, self.format, extras, series, slices)
 
 
 def find_sources(paths: list[Path], passed_over: Counter[str] | None = None) -> list[Source]:
@@ -76,7 +90,7 @@ def find_sources(paths: list[Path], passed_over: Counter[str] | None = None) -> 
 
 def make_jobs(sources: list[Source], output: str | None, also: tuple[str, ...] = ()) -> list[Job]:
     """Put outputs beside their inputs, in the file `output`, or in a tree under that folder."""
-    jobs = _with_extras(_paired(sources, output), also)
+    jobs = _with_extras([_with_sidecar(job) for job in _paired(sources, output)], also)
     if output is None:
         # An earlier output is denoised only if it was named, and not merely by a shell's *.png.
         outputs = {_absolute(path) for job in jobs for path in job.outputs}
@@ -109,6 +123,15 @@ def _paired(sources: list[Source], output: str | None) -> list[Job]:
     return _mirrored(sources, target)
 
 
+def _with_sidecar(job: Job) -> Job:
+    """Name the format if it has two files, so that `outputs` lists both."""
+    if job.format is None and sidecars.header_of(job.source):
+        return replace(job, format=format_of(job.source))
+    if job.format and job.format.sidecar and sidecars.data_of(job.target) != job.target:
+        return replace(job, target=sidecars.data_of(job.target))
+    return job
+
+
 def _with_extras(jobs: list[Job], also: tuple[str, ...]) -> list[Job]:
     """a.residual.tif, or a.png.residual.tif where a.jpg would give the same."""
 
@@ -116,7 +139,9 @@ def _with_extras(jobs: list[Job], also: tuple[str, ...]) -> list[Job]:
         name = "".join(job.target.name.rsplit(MARK, 1))
         stem, suffix = split_name(name)
         found = job.format or format_of(job.source)
-        if not (found and found.output.floats and formats.suffix_of(name)):
+        if found and found.sidecar:
+            suffix = suffix or ".img"
+        elif not (found and found.output.floats and suffix):
             found, suffix = formats.FORMATS["TIFF"], ".tif"
         path = job.target.parent / f"{name if in_full else stem}.{kind}{suffix}"
         return Extra(kind, path, found.output)
@@ -132,11 +157,14 @@ def _with_extras(jobs: list[Job], also: tuple[str, ...]) -> list[Job]:
 def _check_apart(jobs: list[Job]) -> None:
     """Refuse two outputs in one place, and an output in the place of another job's input."""
     readers = {real(job.source): job for job in jobs}
+    headers = {real(path): job for job in jobs if (path := sidecars.header_of(job.source))}
     writers: dict[Path, Job] = {}
     for job in jobs:
         for path in job.outputs:
             if real(path) in readers and real(path) != real(job.source):
                 raise DenoiseError(f"{path}: is one input, and the output of another.")
+            if real(path) in headers and not (headers[real(path)] is job and job.is_in_place):
+                raise DenoiseError(f"{path}: is the header of an input. Choose another name.")
             if (other := writers.setdefault(real(path.parent) / path.name, job)) is not job:
                 raise DenoiseError(
                     f"{path}: would be the output of both {other.source} and {job.source}. "

@@ -89,4 +89,5 @@ def _do_small(options: Options, jobs: list[Job]) -> list[Outcome]:
 
 
 def _is_small(job: Job) -> bool:
-    return exists(job.source) and job.source.is_file() and job.source.stat().st_size <= SMALL_BYTES
+    is_one_file = not job.series and exists(job.source) and job.source.is_file()
+    return is_one_file and job.source.stat().st_size <= SMALL_BYTES

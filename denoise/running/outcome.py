@@ -42,6 +42,7 @@ class Options:
     preview: bool = False
     axes: str | None = None
     nodata: float | None = None
+    dataset: str | None = None
     skip_existing: bool = False
     resume: bool = False
 
@@ -49,6 +50,7 @@ class Options:
         """All that can change a result, without what is unset or switched off."""
         chosen = {each.name: getattr(self.settings, each.name) for each in fields(self.settings)}
         chosen |= {"advise": None, "axes": self.axes, "nodata": self.nodata}
+        chosen["dataset"] = self.dataset
         return {k: _plain(v) for k, v in chosen.items() if v is not None and v is not False}
 
 
@@ -59,6 +61,7 @@ class Outcome:
     job: Job
     status: Status = "done"
     reason: str = ""  # for any status but the first
+    dataset: str | None = None  # the array that was denoised, in a file of many
     dictionary: str = ""
     engine: str = ""
     noise: list[tuple[str, NoiseModel]] = field(default_factory=list)
@@ -68,6 +71,7 @@ class Outcome:
     seconds: float = 0.0
     preview: Preview | None = None
     postponed: bool = False
+    kept: set[Job] = field(default_factory=set)  # the slices that --skip-existing left alone
 
     @property
     def summary(self) -> str:

@@ -39,6 +39,16 @@ class Format:
     markers
         For a format that is a folder, the files of which any one marks it. Its module has
         `read(path, admit)` and `write(path, image, overwrite)`.
+    container
+        Whether a file holds many arrays. In place of `read`, its module has `holds_image(file)`
+        and the context manager `opened(file, admit, selection)`.
+    sidecar
+        Whether its header is a second file. Its module has `write(create, path, image)`.
+    own_only
+        Whether only an image that was read in this format can be written in it.
+    series
+        Whether a stack may come as a file a plane. Its module has `find_series(paths, admit)`,
+        `open_series(series, admit)` and `slices_of(image)`.
     chunked
         Whether pixels are read and written as lazy chunks, so that a plane may exceed memory.
     comes_back_as
@@ -63,6 +73,10 @@ class Format:
     keeps: tuple[str, ...] = ()
     floats: bool = False
     markers: tuple[str, ...] = ()
+    container: bool = False
+    sidecar: bool = False
+    own_only: bool = False
+    series: bool = False
     chunked: bool = False
     comes_back_as: str = ""
     develops: bool = False
@@ -102,7 +116,7 @@ _ALL = ("icc", "exif", "xmp", "dpi", *_TEXT)
 FORMATS = {entry.name: entry for entry in (
     # First, since its first 128 bytes are free to look like a TIFF's.
     Format("DICOM", "dicom", (".dcm", ".dicom", ".ima"), rb".{128}DICM", bands=_OPAQUE, stacks=True,
-           keeps=_TEXT, extra="formats"),
+           keeps=_TEXT, series=True, extra="formats"),
     # Before TIFF, which a CR2 is too. Most others are TIFFs with no signature of their own.
     Format("RAW", "raw", (".dng", ".3fr", ".arw", ".cr2", ".cr3", ".crw", ".dcr", ".erf", ".fff",
                           ".iiq", ".kdc", ".mef", ".mos", ".mrw", ".nef", ".nrw", ".orf", ".pef",
@@ -131,6 +145,15 @@ FORMATS = {entry.name: entry for entry in (
     Format("MRC", "mrc", (".mrc", ".mrcs", ".ccp4", ".map", ".rec", ".st", ".ali"),
            rb".{208}MAP[ \0]", ("int8", "uint8", "int16", "uint16", "float16", "float32"), ("L",),
            stacks=True, floats=True, keeps=_TEXT, extra="formats", gzip=True),
+    *(Format(name, "hdf5", suffixes, rb"\x89HDF\r\n", stacks=True, floats=True, keeps=_TEXT,
+             container=True, own_only=name != "HDF5", extra="formats")
+      for name, suffixes in (("HDF5", (".h5", ".hdf5", ".hdf", ".he5")), ("NWB", (".nwb",)),
+                             ("Imaris", (".ims",)))),
+    Format("MATLAB", "matlab", (".mat",), rb"MATLAB [57]\.", stacks=True, floats=True, keeps=_TEXT,
+           container=True),
+    Format("ENVI", "envi", (".img", ".hdr", ".bsq", ".bil", ".bip", ".dat", ".raw"), _NO_SIGNATURE,
+           ("uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"),
+           stacks=True, floats=True, keeps=("nodata", *_TEXT), sidecar=True),
     Format("CZI", "czi", (".czi",), rb"ZISRAWFILE", comes_back_as=".ome.tif", extra="formats"),
     Format("ND2", "nd2", (".nd2",), rb"\xda\xce\xbe\n", comes_back_as=".ome.tif", extra="formats"),
     Format("LIF", "lif", (".lif", ".lof"), rb"p\0\0\0.{4}\*.{4}[<L]\0", comes_back_as=".ome.tif",
@@ -148,6 +171,7 @@ FORMATS = {entry.name: entry for entry in (
 _UNSIGNED = (
     ("MRC", FORMATS["MRC"].suffixes, rb"..\0\0|\0\0"),
     ("DICOM", ("", *FORMATS["DICOM"].suffixes), rb"[\2\x08]\0[\0\1\5\x08]\0(UL|OB|CS|.\0\0\0)"),
+    ("HDF5", FORMATS["HDF5"].suffixes, rb""),  # A block of the user's own may come first.
     ("ND2", (".nd2",), rb"\0\0\0\x0cjP"),
 )
 # fmt: on
@@ -158,7 +182,9 @@ _BY_SUFFIX |= {f"{suffix}.gz": entry for suffix, entry in _BY_SUFFIX.items() if 
 # Files of other kinds have these too, so in a folder only the content can tell.
 # An input without a suffix gives an output that ends in .denoised.
 SHARED_SUFFIXES = {"", ".denoised", ".map", ".map.gz", ".rec", ".st", ".ali"}
-IMAGE_SUFFIXES = set(_BY_SUFFIX) - SHARED_SUFFIXES
+SHARED_SUFFIXES |= {suffix for suffix, entry in _BY_SUFFIX.items() if entry.container}
+IMAGE_SUFFIXES = {suffix for suffix, entry in _BY_SUFFIX.items() if not entry.sidecar}
+IMAGE_SUFFIXES -= SHARED_SUFFIXES
 
 
 def suffix_of(name: str) -> str:
@@ -188,8 +214,9 @@ def by_content(head: bytes, name: str) -> Format:
     # Most RAW files are TIFFs whose first image is a thumbnail, so here the name counts.
     if suffix in FORMATS["RAW"].suffixes and found in (None, FORMATS["TIFF"]):
         return FORMATS["RAW"]
-    if found:
-        return found
+    if found:  # NWB and Imaris are HDF5.
+        named = _BY_SUFFIX.get(suffix, found)
+        return named if named.signature == found.signature else found
     for format_name, suffixes, start in _UNSIGNED:
         if suffix.removesuffix(".gz") in suffixes and re.match(start, head, re.DOTALL):
             return FORMATS[format_name]
@@ -199,7 +226,11 @@ def by_content(head: bytes, name: str) -> Format:
         )
     if head[4:8] == b"ftyp":
         raise DenoiseError("video is not supported. Export its frames as a TIFF stack.")
-    if suffix not in SHARED_SUFFIXES and _BY_SUFFIX.get(suffix) in (None, FORMATS["Other"]):
+    if suffix not in SHARED_SUFFIXES and _BY_SUFFIX.get(suffix) in (
+        None,
+        FORMATS["Other"],
+        FORMATS["ENVI"],
+    ):
         return FORMATS["Other"]
     raise DenoiseError(UNKNOWN)
 

@@ -1,6 +1,7 @@
 """Every output that can hold text says how it was made."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from denoise.pipeline.analysis.image import analyse
 SUFFIXES = [
     f.suffixes[0]
     for f in FORMATS.values()
-    if f.holds_provenance and not f.comes_back_as and f.name != "DICOM"
+    if f.holds_provenance and not (f.comes_back_as or f.own_only or f.series)
 ]
 
 
@@ -44,7 +45,8 @@ def test_each_format_holds_the_record_once_and_that_of_its_input(run_apply, nois
     assert again.provenance["settings"]["sigma"] == 2
     assert again.provenance["earlier"] == record
     assert again.xmp is None
-    assert sum(raw_bytes(p).count(b"with BLOTLESS {") for p in Path().glob("b.*")) == 1
+    written = b"".join(map(raw_bytes, Path().glob("b.*")))
+    assert len(re.findall(rb"with BLOTLESS [{<]", written)) == 1
 
 
 def test_the_record_names_the_dictionary_but_no_path_and_info_reads_it(

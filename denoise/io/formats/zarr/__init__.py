@@ -16,7 +16,6 @@ from denoise.io.formats.zarr import arrays, ome
 from denoise.io.image import Image
 from denoise.io.limits import Admit
 
-HISTORY = "history"  # the attribute in which, by netCDF's custom, each program adds a line
 DOCUMENTS = (*arrays.DOCUMENTS, ".zgroup", ".zmetadata")
 CHUNK = re.compile(r"(c|\d+)(\.\d+)*")  # or a folder of chunks
 
@@ -27,7 +26,7 @@ def read(path: Path, admit: Admit) -> Image:
         image = ome.read(path, admit)
     else:
         image = arrays.read(path, admit, ome.axes_lent_to(path))
-    record = provenance.split(str(node.attrs.get(HISTORY, "")).encode())[1]
+    record = provenance.split(str(node.attrs.get(provenance.ATTRIBUTE, "")).encode())[1]
     return replace(image, metadata=replace(image.metadata, provenance=record))
 
 
@@ -50,10 +49,10 @@ def _put_record(folder: Path, record: provenance.Record) -> None:
     path = folder / ("zarr.json" if is_new else ".zattrs")
     document = ome.document(path)
     attributes = document.setdefault("attributes", {}) if is_new else document
-    history = attributes.get(HISTORY, "")
+    history = attributes.get(provenance.ATTRIBUTE, "")
     if isinstance(history, str):
         own = provenance.split(history.encode())[0]
-        attributes[HISTORY] = provenance.appended(own, record).decode()
+        attributes[provenance.ATTRIBUTE] = provenance.appended(own, record).decode()
         path.write_text(json.dumps(document, indent=2))
     if summary := ome.document(folder / ".zmetadata"):
         summary["metadata"][".zattrs"] = attributes

@@ -9,12 +9,13 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import dask
 import zarr
 
 from denoise.errors import DenoiseError
+from denoise.io.formats.pyramids import regions, shrink
 from denoise.io.formats.tiff.ome import for_copy
 from denoise.io.formats.zarr import arrays
-from denoise.io.formats.zarr.levels import shrink
 from denoise.io.image import Image, Scene
 from denoise.io.limits import Admit
 from denoise.io.ordering import natural_key
@@ -46,7 +47,7 @@ def write(folder: Path, image: Image) -> None:
             is_retyped = part.pixels.dtype != part.metadata.native["storage"].dtype
             dtype = part.pixels.dtype if is_retyped else storage.dtype
             array = storage.create(folder / level, storage.shape, dtype)
-            shrink([a for a in made if _covers(a.shape, array.shape)][-1], array)
+            _shrink([a for a in made if _covers(a.shape, array.shape)][-1], array)
             made.append(array)
     if any(part.pixels.dtype != part.metadata.native["storage"].dtype for part in parts):
         _retype_xml(folder / "OME" / "METADATA.ome.xml", parts)
@@ -136,6 +137,12 @@ def _steps(pyramid: dict[str, Any]) -> dict[str, float]:
         if factors and isinstance(axis, dict) and axis.get("unit") in UNITS:
             steps[str(name).upper()] = math.prod(factors) * UNITS[axis["unit"]]
     return steps
+
+
+def _shrink(large: Any, small: Any) -> None:
+    step = arrays.task_shape(small.shape, small.shards or small.chunks)
+    task, shapes = dask.delayed(shrink, pure=False), (large.shape, small.shape)
+    dask.compute(*(task(large, small, region, shapes) for region in regions(small.shape, step)))
 
 
 def _covers(large: tuple[int, ...], small: tuple[int, ...]) -> bool:
