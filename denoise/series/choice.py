@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from denoise.series.images import denoise_images
 from denoise.series.method import Method, Prepared, by_atoms, by_layers
+from denoise.series.rays import hide_lone_values
 
 Array = NDArray[np.float32]
 
@@ -36,6 +37,7 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
     """Return the best way along the axis. The layers need an axis that `is_ordered`, as time is."""
     noise = sample.noise
     even = noise.forward(sample.planes)
+    hide_lone_values(even)
     made = np.random.default_rng(0).standard_normal(even.shape, np.float32)
     scale = (1 + ADDED**2) ** -0.5
     noisy, target = scale * (even + ADDED * made), scale * (even - made / ADDED)
@@ -59,7 +61,7 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
             stacks = noisy[some].swapaxes(0, 1)
             rivals.append(np.stack([denoise_images(each, method.deep) for each in stacks], axis=1))
             if len(even) <= FEW or weight - SURE * doubt > WORTHWHILE:
-                method, blend = replace(method, layers=round(weight, 2)), error + weight * step
+                method, blend = replace(method, layers=round(weight, 1)), error + weight * step
 
     # A tie goes to the atoms alone, which are fastest, but not to a blend.
     others = [(rival - target) * known for rival in rivals]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.engines import Engine
+from denoise.noise.defects import GLARING, median_replaced, outliers
 
 Array = NDArray[np.float32]
 
@@ -19,9 +20,13 @@ def denoise_images(images: Array, engine: Engine) -> Array:
     """Denoise (D, H, W) images with unit white noise; together, if the engine spans planes."""
     if len(images) == 0:
         return images
-    centre = images.mean()
-    padded = np.pad(images - centre, [(0, 0), (BORDER, BORDER), (BORDER, BORDER)], "symmetric")
-    return _run(padded, engine)[:, BORDER:-BORDER, BORDER:-BORDER] + centre
+    # In a mean of many frames a hot pixel stands so far out that the engine would ring.
+    glaring = outliers(images[..., None], limit=GLARING)
+    sound = median_replaced(images[..., None], glaring)[..., 0]
+    centre = sound.mean()
+    padded = np.pad(sound - centre, [(0, 0), (BORDER, BORDER), (BORDER, BORDER)], "symmetric")
+    clean = _run(padded, engine)[:, BORDER:-BORDER, BORDER:-BORDER] + centre
+    return np.where(glaring[..., 0], images, clean)
 
 
 def denoise_patches(patches: Array, engine: Engine) -> Array:

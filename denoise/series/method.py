@@ -14,6 +14,7 @@ from denoise.series.gaps import filled
 from denoise.series.images import denoise_images
 from denoise.series.local import denoise_locally
 from denoise.series.noise import AxisNoise, measure_noise
+from denoise.series.rays import hide_lone_values
 
 Array = NDArray[np.float32]
 Sigma = NDArray[np.floating] | float | None  # For each value, for all, or to be measured.
@@ -58,10 +59,16 @@ def find_change(
         return np.zeros(values.shape, np.float32)
     planes, live, missing, _, unit, noise = prepared
     noisy = noise.forward(planes)
+    kept = hide_lone_values(noisy)
+    if missing is not None:
+        kept |= missing
     if strength != 1:
         noisy /= strength
-    clean, _ = by_atoms(noisy, noise, method)
-    if method.layers:
+    if method.layers == 1:
+        clean = by_layers(noisy, noise, method)
+    else:
+        clean, _ = by_atoms(noisy, noise, method)
+    if 0 < method.layers < 1:
         clean += method.layers * (by_layers(noisy, noise, method) - clean)
     for k in range(noisy.shape[1]):
         restore_events(noisy[:, k], clean[:, k], method.flat)
@@ -69,12 +76,10 @@ def find_change(
         clean *= strength
     change = noise.inverse(clean)
     change -= planes
-    if missing is not None:
-        change[missing] = 0
+    change[kept] = 0
     if noise.curve:
         _restore_mean(change, noise, planes.mean(axis=0), strength, method.flat)
-    if missing is not None:
-        change[missing] = 0
+        change[kept] = 0
     if not np.finfo(np.float32).tiny * REACH < unit < np.finfo(np.float32).max / REACH:
         change = change.astype(np.float64)
     change *= unit
