@@ -66,8 +66,9 @@ def apply(
     engine : {"tuned", "omp"}, optional
         By default "tuned" if the dictionary is tuned.
     channel_axis : int, optional
-        Three channels are taken for RGB. Any other number are denoised one by one. By default
-        there are none, unless the shape is that of a picture with up to four: (..., H, W, 3).
+        Three channels are taken for RGB. Eight or more, in an array with no other axis than rows
+        and columns, may help each other; any others are denoised one by one. By default there are
+        none, unless the shape is that of a picture with up to four: (..., H, W, 3).
     threads : int, optional
         All usable cores by default. The result does not depend on it.
     noise : NoiseModel or a list of them, optional
@@ -81,11 +82,11 @@ def apply(
     fast : bool
         Trade a little quality for speed: fewer passes if tuned, else a longer stride.
     axes : str, optional
-        A letter for each axis, such as "TZCYX", in place of `channel_axis`. C holds channels that
-        are denoised one by one, and S holds RGB or RGBA. By default, an xarray's dimension names.
+        A letter for each axis, such as "TZCYX", in place of `channel_axis`. T is time, E is
+        wavelength, C holds channels and S holds RGB or RGBA. By default, an xarray's dimensions.
     planes : {"auto", "together", "apart"}, optional
-        Whether neighbouring planes help each other. By default "auto" if the axes are named,
-        which looks whether they are related, and otherwise "apart".
+        Whether planes help each other: as neighbours, or through atoms learned along a long axis.
+        By default "auto" if the axes are named, which tries what helps, and otherwise "apart".
     hot_pixels : bool
         Replace isolated pixels that stand far out. By default they stay, since they may be stars.
     stripes : {"rows", "columns"}, optional
@@ -113,6 +114,7 @@ def apply(
     True
     """
     named = _named_axes(noisy, channel_axis, axes)
+    is_cube = channel_axis is not None and getattr(noisy, "ndim", 0) == 3  # No axis is unknown.
     settings = Settings(
         "builtin" if dictionary is None else dictionary,
         sigma,
@@ -122,7 +124,7 @@ def apply(
         stride,
         adapt,
         fast,
-        planes=("auto" if named else "apart") if planes is None else planes,
+        planes=("auto" if named or is_cube else "apart") if planes is None else planes,
         hot_pixels=hot_pixels,
         stripes=stripes,
         dtype=dtype,

@@ -13,7 +13,7 @@ from denoise.napari.work import Report
 
 PAUSE = 120  # Milliseconds for which the view must rest before it is denoised.
 # The most that is previewed, in a plane alone and with its neighbours: a few seconds of work.
-LARGEST, LARGEST_DEEP = 1024, 512
+LARGEST, LARGEST_DEEP, LARGEST_LONG = 1024, 512, 256
 
 
 class LivePreview(QObject):
@@ -111,6 +111,8 @@ class LivePreview(QObject):
 
         def job(report: Report) -> tuple[Box, Shown] | None:
             side = LARGEST if previewer.image_plan.axis is None else LARGEST_DEEP
+            if any(plan.long_axis for plan in previewer.image_plan.plans.values()):
+                side = LARGEST_LONG
             if view is None:
                 return None
             box = layers.middle_of(view, side)

@@ -1,6 +1,7 @@
 """Denoise the part of a layer that is in view, by the plan for the whole layer."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -20,15 +21,17 @@ from denoise.pipeline.encoding import Encoding
 from denoise.pipeline.plan import ImagePlan, Plan, Task
 from denoise.pipeline.run import denoise_tile, needs
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.tiling import TILE, Group, Tile, listed
+from denoise.pipeline.tiling import TILE, Group, Tile, listed, slabs
 from denoise.running.memory import Pages
 from denoise.running.threads import for_each, usable_cores
 
 ALIGNMENT = 16  # Tiles begin at multiples of it, so patches and scales lie as in the result.
 DEEP_SIDE = 256  # Of a tile with neighbouring planes. It takes about as long as a flat TILE.
+LONG_TILES = 9  # That are remembered, at up to 70 MB each: as many as a view can meet.
 UNROUNDED = Encoding(np.dtype(np.float64))
 
 Check = Callable[[], object]  # Is called between tiles, and may raise to stop the work.
+Parts = tuple[NDArray[Any], NDArray[Any]]  # A tile's `mending` and `step`, as in `Changes`.
 
 
 class Shown(NamedTuple):
@@ -54,6 +57,8 @@ class Previewer:
         self.source, self.choices = source, _unit(choices)
         self.image, self.settings = source.image(), Settings(**self.choices.arguments())
         self._latest: dict[bool, tuple[object, Changes]] = {}  # The last draft, and the last other.
+        self._long_tiles: dict[object, Parts] = {}  # The most recently used come last.
+        self._lock = threading.Lock()
 
     def suits(self, source: Source, choices: Choices) -> bool:
         return source is self.source and _unit(choices) == self.choices
@@ -119,33 +124,62 @@ class Previewer:
         mending, step = np.zeros((2, *noisy.shape))
 
         def store(target: NDArray[Any], tile: Tile, pixels: NDArray[Any]) -> None:
+            """Store the part of a tile that is wanted."""
             pages = Pages(lambda n: target.reshape(shape)[places[n]], rows.start, columns.start)
-            pages.store(tile, np.nan_to_num(pixels, posinf=0, neginf=0))
+            wanted = tile._replace(
+                rows=_common(rows, tile.rows), columns=_common(columns, tile.columns)
+            )
+            for plane, number in enumerate(tile.pages, tile.planes.start):
+                if number in places:
+                    part = wanted._replace(planes=slice(plane, plane + 1))
+                    pages.store(part, np.nan_to_num(pixels[part.within(tile)], posinf=0, neginf=0))
 
         def work(task: Task) -> None:
             check()
-            tile, plan = task
-            pixels = np.asanyarray(Pages(self.image.masked_page).fetch(needs(task)))
-            idle = replace(plan, amounts=0 * plan.amounts)
-            mended = denoise_tile(Task(tile, idle), pixels, UNROUNDED)
-            clean = denoise_tile(Task(tile, _stronger(plan, factors)), pixels, UNROUNDED)
-            wanted = tile._replace(
-                rows=slice(max(rows.start, tile.rows.start), tile.rows.stop),
-                columns=slice(max(columns.start, tile.columns.start), tile.columns.stop),
-            )
-            inner, given = wanted.within(tile), pixels[wanted.within(needs(task))]
-            with np.errstate(invalid="ignore"):  # Infinite pixels stay as they are.
-                store(mending, wanted, np.ma.filled(mended[inner] - given, 0))
-                store(step, wanted, np.ma.filled(clean[inner] - mended[inner], 0))
+            find = self._remembered_parts if task.plan.long_axis else self._parts
+            for target, part in zip((mending, step), find(task, factors), strict=True):
+                store(target, task.tile, part)
 
         list(for_each(work, list(_tasks(plans, list(places), rows, columns)), usable_cores()))
         return Changes(noisy, mending, step)
+
+    def _parts(self, task: Task, factors: NDArray[Any]) -> Parts:
+        tile, plan = task
+        pixels = np.asanyarray(Pages(self.image.masked_page).fetch(needs(task)))
+        idle = replace(plan, amounts=0 * plan.amounts)
+        mended = denoise_tile(Task(tile, idle), pixels, UNROUNDED)
+        clean = denoise_tile(Task(tile, _stronger(plan, factors)), pixels, UNROUNDED)
+        with np.errstate(invalid="ignore"):  # Infinite pixels stay as they are.
+            mending = np.ma.filled(mended - pixels[tile.within(needs(task))], 0)
+            step = np.ma.filled(clean - mended, 0)
+        return mending if mending.any() else np.broadcast_to(0.0, mending.shape), step
+
+    def _remembered_parts(self, task: Task, factors: NDArray[Any]) -> Parts:
+        """A tile of a long axis holds hundreds of planes, and the user will step through them."""
+        tile = task.tile
+        key = tile.group, tile.stack, *(span.start for span in tile.spans), *factors
+        parts = self._long_tiles.get(key) or self._parts(task, factors)
+        with self._lock:
+            self._long_tiles.pop(key, None)
+            self._long_tiles[key] = parts
+            if len(self._long_tiles) > LONG_TILES:
+                del self._long_tiles[next(iter(self._long_tiles))]
+        return parts
 
 
 def _tasks(
     plans: dict[Group, Plan], pages: list[int], rows: slice, columns: slice
 ) -> Iterator[Task]:
     for group, plan in plans.items():
+        if plan.long_axis:  # Atoms depend on the whole tile, so these are the result's own.
+            tiles = (
+                tile
+                for slab in slabs(group)
+                if not set(slab.pages).isdisjoint(pages)
+                for tile in slab.tiles()
+            )
+            yield from (Task(tile, plan) for tile in tiles if _meets(tile, rows, columns))
+            continue
         wanted = np.isin(group.pages, pages)
         side = DEEP_SIDE if plan.plane_margin else TILE
         for stack in np.flatnonzero(wanted.any(axis=1)).tolist():
@@ -156,12 +190,23 @@ def _tasks(
                     yield Task(Tile(group, stack, planes, down, across), plan)
 
 
+def _common(one: slice, other: slice) -> slice:
+    return slice(max(one.start, other.start), min(one.stop, other.stop))
+
+
+def _meets(tile: Tile, rows: slice, columns: slice) -> bool:
+    spans = _common(tile.rows, rows), _common(tile.columns, columns)
+    return all(span.start < span.stop for span in spans)
+
+
 def _unit(choices: Choices) -> Choices:
     return replace(choices, strength=1.0, chroma_strength=1.0)
 
 
 def _stronger(plan: Plan, factors: NDArray[Any]) -> Plan:
-    return replace(plan, levels=plan.levels * factors[: plan.channels].astype(np.float32))
+    levels = plan.levels * factors[: plan.channels].astype(np.float32)
+    long_axis = plan.long_axis and replace(plan.long_axis, strengths=tuple(factors.tolist()))
+    return replace(plan, levels=levels, long_axis=long_axis)
 
 
 def _cut(span: slice, side: int) -> list[slice]:

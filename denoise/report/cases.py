@@ -20,7 +20,7 @@ from denoise.noise.samples import is_grey
 from denoise.pipeline.analysis.image import analyse
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.stages.gaps import filled
-from denoise.pipeline.tiling import groups
+from denoise.pipeline.tiling import Group, groups
 
 Source = Path | Image  # An image in memory has a name.
 
@@ -93,7 +93,7 @@ def read_cases(
                 if is_noisy
                 else clean_axis(image, planes)
             )
-        count = sum(len(group.along(axis).pages) for group in groups(image))
+        count = sum(len(group.along(axis).pages) for group in _groups(image, axis))
         kind = "plane" if axis is None else "stack"
         pairs = zip(_stacks(image, axis), _stacks(truth, axis), strict=True)
         for number, (given, clean) in enumerate(pairs, 1):
@@ -172,8 +172,14 @@ def _read_distinctly(sources: Sequence[Source]) -> Iterator[tuple[str, Image]]:
             yield "/".join([*folder, image.name]), image
 
 
+def _groups(image: Image, axis: int | None) -> list[Group]:
+    """Channels that go together are one group, as if their axis were a stack's."""
+    is_across = axis is not None and image.axes[axis] == "C"
+    return groups(replace(image, axes=image.axes.replace("C", "Q")) if is_across else image)
+
+
 def _stacks(image: Image, axis: int | None) -> Iterator[NDArray[Any]]:
-    for group in groups(image):
+    for group in _groups(image, axis):
         for pages in group.along(axis).pages.tolist():
             yield np.stack([image.page(number)[..., group.samples] for number in pages])
 
