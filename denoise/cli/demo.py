@@ -44,7 +44,7 @@ def demo(
     from denoise.io.atomic import check_writable
     from denoise.learning.atoms import Recipe
     from denoise.report.formats import write_report
-    from denoise.report.pictures import side_by_side
+    from denoise.report.pictures import side_by_side, to_picture
     from denoise.report.protocol import Protocol
 
     folder = output or _default_folder(overwrite)
@@ -70,10 +70,11 @@ def demo(
         )
         comparison = run_and_print(protocol)
 
-    entry, panels = comparison.gallery.entries[0], {}
+    assert comparison.gallery.first
+    (shown,), panels = comparison.gallery.first.channels, {}
     for name, title in PICTURED.items():
-        score = f", {entry.psnr[name]:.1f} dB" if name in entry.psnr else ""
-        panels[title + score] = entry.views[name][0]
+        score = f", {shown.psnr[name]:.1f} dB" if name in shown.psnr else ""
+        panels[title + score] = to_picture(shown.planes[0][0].views[name])
     write(picture, Image(side_by_side(panels), "YX"), overwrite=overwrite)
     write_report(page, comparison, console.command_line(), overwrite)
 

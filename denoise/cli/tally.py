@@ -62,14 +62,16 @@ class Tally:
             summary = outcome.summary.removeprefix(f"{job.source}: ")
             self.page.add(WORDS[status], name, summary, outcome.notes)
             if outcome.preview and status != "failed":
-                self.page.gallery.add(name, outcome.preview, summary)
+                is_bare = status == "unchanged" and outcome.reason not in outcome.notes
+                warning = summary if is_bare else outcome.reason  # "as asked" needs its subject
+                self.page.gallery.add(name, outcome.preview, summary, warning)
 
     def finish(self, overwrite: bool, passed_over: Counter[str]) -> int:
         """Write the report, print the summary, and return the exit status."""
         unread = f"Passed over, as not read: {describe_counts(passed_over)}." if passed_over else ""
         if self.report:
-            self.page.write(self.report, command_line(), overwrite, unread)
-            say(f"Wrote {self.report}.")
+            folder = self.page.write(self.report, command_line(), overwrite, unread)
+            say(f"Wrote {self.report}{f', and its pictures in {folder}' if folder else ''}.")
         if self.report and self.counts["skipped"]:
             say(f"{self.report}: skipped files have no pictures.")
         if unread:

@@ -135,16 +135,23 @@ class ImagePlan:
         ]
         return (*self.remarks, *notes, *self.warnings)
 
-    def sigma_of(self, page: int, pixels: NDArray[Any]) -> NDArray[np.float32]:
+    def sigma_of(
+        self,
+        page: int,
+        pixels: NDArray[Any],
+        rows: slice = slice(None),
+        columns: slice = slice(None),
+    ) -> NDArray[np.float32]:
         """Return σ at each of a page's (H, W, S) pixels, in the file's units; 0 in alpha.
 
-        Their brightness counts, so the denoised pixels are the best to give.
+        Their brightness counts, so the denoised pixels are the best to give. They may be only
+        some `rows` and `columns` of the page.
         """
-        sigma, whole = np.zeros(pixels.shape, np.float32), slice(None)
+        sigma = np.zeros(pixels.shape, np.float32)
         for group, plan in self.plans.items():
             if page in group.pages:
                 noise, values = plan.noise, np.ma.getdata(pixels)[..., group.samples]
-                relative = noise.relative(group.places([page]), whole, whole, group.frame)[0]
+                relative = noise.relative(group.places([page]), rows, columns, group.frame)[0]
                 by_brightness = np.interp(values, noise.brightness, noise.deviation)
                 sigma[..., group.samples] = relative * by_brightness
         return sigma

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from html import escape
+from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
 from denoise.io.atomic import StrPath, atomic_write
 from denoise.io.sources import natural_key
-from denoise.report.gallery import Gallery
-from denoise.report.page import render, section
+from denoise.report.gallery import Gallery, folder_of
+from denoise.report.page import render, section, viewer
 from denoise.report.text import printable
 
 Status = Literal["failed", "partly denoised", "unchanged", "denoised", "skipped"]
@@ -33,19 +34,25 @@ class BatchPage:
 
     def write(
         self, path: StrPath, command: str, overwrite: bool = False, passed_over: str = ""
-    ) -> None:
-        """Write the page. `passed_over` tells of the files that were not read."""
+    ) -> Path | None:
+        """Write the page, and return the folder of its pictures if it needs one.
+
+        `passed_over` tells of the files that were not read.
+        """
         counts = ", ".join(f"{len(rows)} {status}" for status, rows in self._rows.items() if rows)
         files = section(
             "batch",
             counts=counts,
-            viewer=section("viewer"),
+            viewer=viewer(),
             rows="\n".join(_table_rows(status, rows) for status, rows in self._rows.items()),
             passed_over=_text(passed_over),
         )
-        page = render("Before and after", [files], {"gallery": self.gallery.to_json()}, command)
+        data = {"gallery": self.gallery.publish(Path(path))}
+        page = render("Before and after", [files], data, command)
         with atomic_write(path, overwrite) as file:
             file.write(page.encode())
+        self.gallery.tidy(Path(path))
+        return None if self.gallery.fits_page else folder_of(Path(path))
 
 
 def _table_rows(status: Status, rows: Sequence[Row]) -> str:

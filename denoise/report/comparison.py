@@ -14,13 +14,13 @@ from blotless.blas import single_threaded_blas
 from denoise.errors import DenoiseError
 from denoise.functions import FunctionError
 from denoise.report.cases import Case, Label, hold_out, read_cases
-from denoise.report.gallery import Gallery
+from denoise.report.gallery import PAGE_BYTES, Gallery
 from denoise.report.learners import Learners, Progress, left_out
 from denoise.report.methods import Method, Task, ready_made, timed
 from denoise.report.notes import describe
 from denoise.report.protocol import Protocol
+from denoise.report.results_preview import ResultsPreviewer
 from denoise.report.rows import Row
-from denoise.running.preview import Preview, glimpse, plane_names
 from denoise.simulate.noise import add_noise
 
 MAX_PSNR = 100.0  # for identical images, so that means stay finite
@@ -101,27 +101,25 @@ class Experiment:
         return trials
 
     def score(self, trials: list[Trial], progress: Progress) -> Comparison:
-        """Score what `learn` gave. The gallery shows the first trial, at the middle level."""
+        """Score what `learn` gave. The gallery shows the first trial."""
         protocol, levels = self.protocol, self.protocol.levels
         shape = (3, protocol.trials, len(levels), len(self.tested))
         scores = {row: np.empty(shape) for row in protocol.rows}
         cases = compress(self._cases(), self._is_tested)
-        gallery = Gallery()
+        gallery = Gallery(PAGE_BYTES)
+        n_views = len(self.tested) * len(levels) * (len(protocol.rows) + 1)
         with single_threaded_blas():
             for image, case in enumerate(cases):
                 if image == 0:
                     _warm_up(trials[0].values(), self._task(case, 0, levels[0]))
+                shown = ResultsPreviewer(case.clean, case.label.peak, n_views)
                 for trial, level in product(range(protocol.trials), range(len(levels))):
                     task = self._task(case, trial, levels[level])
-                    views, psnrs = {}, {}
                     for row, result, found in self._run_all(trials[trial], task, case, progress):
                         scores[row][:, trial, level, image] = found
-                        views[row.name], psnrs[row.name] = glimpse(result), found[0]
-                    if (trial, level) == (0, len(levels) // 2):
-                        views["clean"] = glimpse(case.clean)
-                        depth, height, width, _ = case.clean.shape
-                        preview = Preview(views, (width, height), "", plane_names(depth))
-                        gallery.add(case.label.name, preview, level_name(levels[level]), psnrs)
+                        if trial == 0:
+                            shown.add(level_name(levels[level]), row.name, result, found[0])
+                gallery.add(case.label.name, shown.preview([r.name for r in self._sound_rows()]))
         rows = self._sound_rows()
         notes = describe(protocol, self.tested, self.trained, self._fine_tuning(trials))
         notes += self._failures.values()

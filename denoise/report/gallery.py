@@ -1,117 +1,102 @@
-"""Collect pictures for the page's viewer, within a fixed size however many there are."""
+"""Collect the viewer's pictures. A few go into the page, and many into a folder beside it."""
 
+import hashlib
+import json
 import threading
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
 
-import numpy as np
-from numpy.typing import NDArray
-
-from denoise.io.sources import natural_key
-from denoise.report.pictures import Picture, data_uri, to_picture
+from denoise.io.atomic import atomic_write
+from denoise.io.ordering import natural_key
+from denoise.report.packing import Json, pack
 from denoise.report.text import printable
-from denoise.running.preview import MAX_SIDE, Preview, middle
+from denoise.running.preview import Preview
 
-MAX_VALUES = 7_000_000  # Even incompressible pictures then make a page under 10 MB.
+PAGE_BYTES = 9_000_000  # With the rest, the page is then under 10 MB and can be mailed.
+FOLDER_BYTES = 300_000_000  # They wait in memory until the page is written.
 MAX_ENTRIES = 1000
-MIN_SIDE = 64
+SCRIPTS = "picture-" + "[0-9a-f]" * 16 + ".js"
 
 
-@dataclass(frozen=True)
-class Entry:
-    """Views of the centre of one image's `planes`, each (D, H, W, C), the noisy one first.
-
-    `excess` is 128 plus what the noisy view lost by being clipped for display. Without it, dark
-    and bright objects would seem to be part of what was removed.
-    """
-
+class Entry(NamedTuple):
     name: str
     note: str
-    size: tuple[int, int]
-    planes: tuple[str, ...]
-    views: dict[str, Picture]
-    excess: Picture | None
-    psnr: Mapping[str, float]
+    warning: str
+    packed: str
 
     @property
-    def n_values(self) -> int:
-        return next(iter(self.views.values())).size * (len(self.views) + (self.excess is not None))
-
-    def cropped(self, side: int) -> "Entry":
-        views = {name: middle(view, side) for name, view in self.views.items()}
-        excess = None if self.excess is None else middle(self.excess, side)
-        return replace(self, views=views, excess=excess)
+    def rank(self) -> tuple[bool, int, str]:
+        """Those with a warning are kept first. A checksum spreads the choice among the rest."""
+        return not self.warning, zlib.crc32(ascii(self.name).encode()), self.name
 
 
 class Gallery:
-    """Pictures added from any thread. As they mount up all are cropped, and then some left out."""
+    """Pictures added from any thread. Beyond `most_bytes`, a sample of them is kept."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = FOLDER_BYTES) -> None:
+        self.most_bytes = most_bytes
+        self.first: Preview | None = None
         self._entries: list[Entry] = []
         self._n_added = 0
-        self._side = MAX_SIDE
+        self._dropped: Entry | None = None  # the best one, so that no worse is kept later
         self._lock = threading.Lock()
 
-    def add(
-        self, name: str, preview: Preview, note: str, psnr: Mapping[str, float] | None = None
-    ) -> None:
-        """Add versions of an image, the noisy one first and the cleanest last."""
-        views, size, place, planes = preview
-        crops = [middle(view, self._side) for view in views.values()]
-        black, span = _display_range(crops[-1])
-        scaled = [(crop.astype(np.float64) - black) * (255 / span) for crop in crops]
-        pictures = dict(zip(views, map(to_picture, scaled), strict=True))
-        excess = to_picture(128 + np.nan_to_num(scaled[0]) - to_picture(scaled[0]))
-        clipped = excess if (excess != 128).any() else None
-        note = f"{place} · {note}" if place else note
-        entry = Entry(name, note, size, planes, pictures, clipped, psnr or {})
+    def add(self, name: str, preview: Preview, note: str = "", warning: str = "") -> None:
+        """`warning` says why the image was not denoised, or not fully."""
+        entry = Entry(name, note, warning, json.dumps(pack(preview), separators=(",", ":")))
         with self._lock:
-            self._entries.append(entry.cropped(self._side))
+            self.first = self.first or preview
             self._n_added += 1
-            self._fit()
+            if self._dropped is None or entry.rank < self._dropped.rank:
+                self._entries.append(entry)
+            while len(self._entries) > MAX_ENTRIES or self._n_bytes > self.most_bytes:
+                self._entries.sort(key=lambda kept: kept.rank)
+                self._dropped = self._entries.pop()
+
+    def publish(self, page: Path | None = None) -> Json:
+        """Return what assets/viewer.js reads, having written what is too much for the `page`."""
+        entries = sorted(self._entries, key=lambda entry: natural_key(entry.name))
+        if page and not self.fits_page:
+            places = [{"script": _write_script(folder_of(page), entry)} for entry in entries]
+        else:
+            places = [{"pictures": json.loads(entry.packed)} for entry in entries]
+        listed = [
+            {key: printable(getattr(entry, key)) for key in ("name", "note", "warning")} | place
+            for entry, place in zip(entries, places, strict=True)
+        ]
+        return {"entries": listed, "total": self._n_added}
+
+    def tidy(self, page: Path) -> None:
+        """Remove the pictures of an earlier page of this name."""
+        wanted = set() if self.fits_page else {*map(_script_name, self._entries)}
+        for script in folder_of(page).glob(SCRIPTS):
+            if script.name not in wanted:
+                script.unlink()
 
     @property
-    def entries(self) -> list[Entry]:
-        """What is kept, in the natural order of names."""
-        return sorted(self._entries, key=lambda entry: natural_key(entry.name))
+    def fits_page(self) -> bool:
+        return self._n_bytes <= PAGE_BYTES
 
-    def to_json(self) -> dict[str, Any]:
-        """What assets/viewer.js reads."""
-        entries = [
-            {
-                "name": printable(entry.name),
-                "note": entry.note,
-                "size": entry.size,
-                "planes": entry.planes,
-                "excess": None if entry.excess is None else [*map(data_uri, entry.excess)],
-                "views": [
-                    {"name": name, "pictures": [*map(data_uri, view)], "psnr": entry.psnr.get(name)}
-                    for name, view in entry.views.items()
-                ],
-            }
-            for entry in self.entries
-        ]
-        return {"entries": entries, "total": self._n_added}
-
-    def _fit(self) -> None:
-        def too_large() -> bool:
-            return sum(entry.n_values for entry in self._entries) > MAX_VALUES
-
-        while too_large() and self._side > MIN_SIDE:
-            self._side = max(MIN_SIDE, self._side * 7 // 8)
-            self._entries = [entry.cropped(self._side) for entry in self._entries]
-        while too_large() or len(self._entries) > MAX_ENTRIES:
-            # A checksum spreads the choice evenly, whatever the order of arrival.
-            self._entries.sort(key=lambda entry: zlib.crc32(ascii(entry.name).encode()))
-            self._entries.pop()
+    @property
+    def _n_bytes(self) -> int:
+        return sum(len(entry.packed) for entry in self._entries)
 
 
-def _display_range(plane: NDArray[Any]) -> tuple[float, float]:
-    """The value shown as black, and the span up to white. All but 8-bit planes are stretched."""
-    values = plane[np.isfinite(plane)]
-    if plane.dtype == np.uint8 or not values.size:
-        return 0, 255
-    black = float(values.min())
-    return black, (float(values.max()) - black) or 1
+def folder_of(page: Path) -> Path:
+    """Named as browsers do when they save a page."""
+    return page.with_name(f"{page.stem}_files")
+
+
+def _script_name(entry: Entry) -> str:
+    """By its content, so that a page never shows the pictures of another."""
+    return f"picture-{hashlib.sha256(entry.packed.encode()).hexdigest()[:16]}.js"
+
+
+def _write_script(folder: Path, entry: Entry) -> str:
+    """Return its address. A page that is opened as a file may run scripts, but not fetch data."""
+    path = folder / _script_name(entry)
+    with atomic_write(path, overwrite=True) as file:
+        file.write(f"document.currentScript.receive({entry.packed});\n".encode())
+    return f"{quote(folder.name, errors='surrogateescape')}/{path.name}"

@@ -1,4 +1,4 @@
-"""Put sections, data, style and scripts together as one HTML file that needs no network."""
+"""Put sections, data, style and scripts together as an HTML page that needs no network."""
 
 import json
 from collections.abc import Sequence
@@ -14,6 +14,12 @@ from denoise.report.text import printable
 def section(name: str, **fields: str) -> str:
     """Fill assets/NAME.html with fields that are already HTML, and add the script NAME.js."""
     return Template(_asset(f"{name}.html")).substitute(fields, script=_asset(f"{name}.js"))
+
+
+def viewer() -> str:
+    """The section that shows the pictures of `DATA.gallery`."""
+    script = "\n".join(_asset(f"{name}.js") for name in ("pictures", "stage", "viewer"))
+    return Template(_asset("viewer.html")).substitute(script=script)
 
 
 def render(title: str, sections: Sequence[str], data: dict[str, Any], command: str) -> str:

@@ -4,7 +4,7 @@ from html import escape
 
 from denoise.dictionary import Dictionary
 from denoise.report.comparison import Comparison
-from denoise.report.page import render, section
+from denoise.report.page import render, section, viewer
 from denoise.report.pictures import atlas, caption, data_uri
 from denoise.report.tables import TITLES, cells, wide_rows
 from denoise.report.text import printable
@@ -13,7 +13,7 @@ from denoise.report.text import printable
 def as_html(comparison: Comparison, command: str) -> str:
     levels = list(cells(comparison))
     data = {
-        "gallery": comparison.gallery.to_json(),
+        "gallery": comparison.gallery.publish(),
         "levels": levels,
         "methods": [method.name for method in comparison.methods],
         "images": [*map(printable, comparison.images)],
@@ -26,7 +26,7 @@ def as_html(comparison: Comparison, command: str) -> str:
         titles="".join(f'<th scope="col">{title}</th>' for title in TITLES * len(levels)),
         rows=_rows(comparison),
         protocol="".join(f"<li>{escape(printable(item))}</li>" for item in comparison.description),
-        viewer=section("viewer"),
+        viewer=viewer(),
         atoms=_atoms(comparison),
     )
     return render("Denoisers compared", [results], data, command)

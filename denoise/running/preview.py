@@ -1,80 +1,182 @@
 """As much of an image as a report shows: small enough to queue, or to send from a worker."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from denoise.io.exif import TURNS, orientation_of
 from denoise.io.image import Image
-from denoise.pipeline.tiling import groups
+from denoise.pipeline.encoding import to_values
+from denoise.pipeline.plan import ImagePlan
+from denoise.pipeline.tiling import Group, groups
+from denoise.running import appearance
+from denoise.running.appearance import Crop
+from denoise.running.excerpt import Excerpt, Region, choose, spread
 
-MAX_SIDE = 1024
-MAX_PLANES, DEEP_SIDE = 5, 448  # Together they hold about as many pixels as one plane may.
+MOST_VALUES = 4_000_000  # of one view of an image
+MOST_CHANNELS = 64
+
+
+class Channel(NamedTuple):
+    """The crops of each plane, one for each region. In a comparison it stands for a noise level."""
+
+    name: str
+    planes: list[list[Crop]]
+    psnr: Mapping[str, float] = {}  # by view
 
 
 class Preview(NamedTuple):
-    """Versions of an image's middle, each (D, H, W, C), with its whole width and height."""
+    """Parts of an image before and after.
 
-    views: dict[str, NDArray]
-    size: tuple[int, int]
-    place: str = ""  # Which channel it is, if there are others.
-    planes: tuple[str, ...] = ("",)  # What each plane is called.
+    Attributes
+    ----------
+    frame
+        The whole height and width.
+    lengths
+        Those of the stack's axes, by name. The planes of a channel run through `excerpt.positions`
+        with the last axis fastest.
+    limits
+        Black and white, if the file's type has them.
+    is_raw
+        Whether the values are proportional to light, which a screen shows too dark.
+    left_out
+        Words for what is not shown, besides planes and regions.
+    """
 
-
-def middle(planes: Any, side: int) -> NDArray:
-    """Crop (..., H, W, C) planes, so that cropping in steps equals cropping at once."""
-    return np.array(_middle(planes, side))
-
-
-def glimpse(stack: NDArray) -> NDArray:
-    """The part of a (D, H, W, C) stack that is shown."""
-    return middle(stack[_shown(len(stack))], _side(len(stack)))
-
-
-def plane_names(depth: int) -> tuple[str, ...]:
-    """Name the planes of a `glimpse`."""
-    return tuple(f"{k + 1} of {depth}" for k in range(depth)[_shown(depth)])
+    frame: tuple[int, int]
+    lengths: dict[str, int]
+    excerpt: Excerpt
+    channels: list[Channel]
+    limits: tuple[float, float] | None = None
+    is_raw: bool = False
+    left_out: tuple[str, ...] = ()
 
 
 class Previewer:
-    """Shows neighbouring planes along `axis`, from the middle of the first group of channels."""
+    """Gathers a preview from the denoised `pages`, which may come in any order."""
 
-    def __init__(self, image: Image, axis: int | None) -> None:
-        self.image = image
-        self.group, *self.others = groups(image)
-        pages = self.group.pages
-        stacks = pages.reshape(1, -1) if axis is None else self.group.along(axis).pages
-        self.pages: list[int] = stacks[len(stacks) // 2, _shown(stacks.shape[1])].tolist()
+    def __init__(self, image: Image, image_plan: ImagePlan, overview: bool = True) -> None:
+        self.image, self.image_plan = image, image_plan
+        every = groups(image)
+        if image.bands.startswith("CMYK") and "C" not in image.axes:
+            every = [replace(every[0], samples=slice(0, 4), name="")]
+        self.n_channels = len(every)
+        self.groups = [every[k] for k in spread(len(every), MOST_CHANNELS)]
 
-    def crop(self, page: Any) -> Any:
-        """Return what is shown of a page. Of an array it is a copy; a lazy page stays lazy."""
-        return _middle(page[..., self.group.samples], _side(len(self.pages))).copy()
+        shape = self.groups[0].pages.shape
+        self.lengths = _named(image.axes, shape)
+        n_samples = sum(min(group.samples.stop - group.samples.start, 3) for group in self.groups)
+        n_pixels = MOST_VALUES // (n_samples * (3 if image.mosaic else 1))
+        period = math.isqrt(len(image.mosaic or "?"))
+        self.excerpt = choose(self.lengths, image.page_shape[:2], n_pixels, overview, period)
+        self.pages = {page for group in self.groups for page in self._pages_of(group)}
+        self._crops: dict[tuple[Group, int], list[Crop]] = {}
 
-    def preview(self, denoised: Callable[[int], Any]) -> Preview:
-        """Set the image beside its result. `denoised` gives the `crop` of each of `pages`."""
-        crops = {
-            "noisy": [self.crop(self.image.page(number)) for number in self.pages],
-            "denoised": [denoised(number) for number in self.pages],
-        }
-        order = self.group.pages.ravel().tolist()
-        return Preview(
-            {name: np.asarray(np.stack(planes)) for name, planes in crops.items()},
-            (self.group.width, self.group.height),
-            f"channel 1 of {1 + len(self.others)}" if self.others else "",
-            tuple(f"{order.index(number) + 1} of {len(order)}" for number in self.pages),
+    def watching(self, denoised: Image) -> Image:
+        """The same stream, from which it takes its pages as the writer asks for them."""
+
+        def load(number: int) -> NDArray:
+            page = denoised.pixels.load(number)
+            if number in self.pages:
+                self._add(number, self._cut(page.reshape(denoised.page_shape)))
+            return page
+
+        return replace(denoised, pixels=replace(denoised.pixels, load=load))
+
+    def compute(self, denoised: Image) -> None:
+        """Take its pages from a Dask array, all at once so that they share their chunks."""
+        import dask
+
+        (cuts,) = dask.compute({number: self._cut(denoised.page(number)) for number in self.pages})
+        for number, cut in cuts.items():
+            self._add(number, cut)
+
+    def preview(self) -> Preview:
+        image, frame = self.image, self.image.page_shape[:2]
+        is_raw = bool(image.mosaic) or image.metadata.format == "RAW"
+        channels = []
+        for group in self.groups:
+            planes = [self._crops[group, page] for page in self._pages_of(group)]
+            planes = appearance.balanced(planes) if is_raw else planes
+            channels.append(Channel(self._name(group), planes))
+        left_out = [
+            f"{count} further {things}"
+            for count, things in (
+                (self.n_channels - len(self.groups), "channels"),
+                (len(image.others), "images of this file"),
+            )
+            if count
+        ]
+        regions = [self._upright(region) for region in self.excerpt.regions]
+        frame = frame[::-1] if self._turn[0] else frame
+        excerpt = self.excerpt._replace(regions=regions)
+        return Preview(frame, self.lengths, excerpt, channels, image.limits, is_raw, (*left_out,))
+
+    def _cut(self, page: Any) -> list[Any]:
+        """The regions of a page. Those of a lazy page stay lazy."""
+        return [page[region.box] for region in self.excerpt.regions]
+
+    def _add(self, number: int, denoised: list[NDArray]) -> None:
+        """Take the `_cut` of a denoised page."""
+        noisy = self._cut(self.image.masked_page(number))
+        shown = [group for group in self.groups if number in group.pages]
+        crops = []
+        for region, before, after in zip(self.excerpt.regions, noisy, denoised, strict=True):
+            before = to_values(before, self.image.nodata)
+            views = {"noisy": before, "denoised": np.where(np.isnan(before), np.nan, after)}
+            whole = Crop(views, self.image_plan.sigma_of(number, after, *region.box))
+            crops.append([self._shown(whole, group, region) for group in shown])
+        for group, own in zip(shown, zip(*crops, strict=True), strict=True):
+            self._crops[group, number] = list(own)
+
+    @property
+    def _turn(self) -> tuple[bool, int, int]:
+        return TURNS.get(orientation_of(self.image.metadata.exif), (False, 1, 1))
+
+    def _shown(self, whole: Crop, group: Group, region: Region) -> Crop:
+        """A group's part of a crop, as a viewer shows it."""
+        crop = whole.mapped(lambda values: values[..., group.samples])
+        if self.image.mosaic and crop.sigma.shape[2] == 1:
+            crop = appearance.demosaiced(crop, self.image.mosaic, region)
+        elif crop.sigma.shape[2] == 4:
+            crop = appearance.from_cmyk(crop, (self.image.limits or (0, 1))[1])
+        swap, down, across = self._turn
+        dtype = np.promote_types(self.image.pixels.dtype, np.float32)
+        return crop.mapped(lambda a: a.swapaxes(0, int(swap))[::down, ::across].astype(dtype))
+
+    def _upright(self, region: Region) -> Region:
+        swap, *steps = self._turn
+        spans = list(zip(region, self.image.page_shape, strict=False))[:: -1 if swap else 1]
+        return Region(
+            *(
+                lines if step > 0 else range(length - lines.stop, length - lines.start, lines.step)
+                for (lines, length), step in zip(spans, steps, strict=True)
+            )
         )
 
+    def _pages_of(self, group: Group) -> list[int]:
+        pages = group.pages.reshape(list(self.lengths.values()))
+        return [int(pages[place]) for place in product(*self.excerpt.positions.values())]
 
-def _middle(planes: Any, side: int) -> Any:
-    top, left = (max(0, length // 2 - side // 2) for length in planes.shape[-3:-1])
-    return planes[..., top : top + side, left : left + side, :]
+    def _name(self, group: Group) -> str:
+        """Such as "channel 2 (DAPI)"."""
+        scene = self.image.metadata.scene
+        if group.name and scene and len(scene.channels) == self.n_channels:
+            label = scene.channels[int(group.name.split()[-1]) - 1]
+            return f"{group.name} ({label})" if label else group.name
+        return group.name
 
 
-def _shown(depth: int) -> slice:
-    first = max(0, depth // 2 - MAX_PLANES // 2)
-    return slice(first, first + MAX_PLANES)
-
-
-def _side(depth: int) -> int:
-    return MAX_SIDE if depth == 1 else DEEP_SIDE
+def _named(axes: str, shape: tuple[int, ...]) -> dict[str, int]:
+    """The lengths of the axes that have several planes. Those without a meaning are numbered."""
+    several = [(axis, n) for axis, n in zip(axes, shape, strict=False) if n > 1]
+    unknown = "Plane" if len(several) == 1 else "Axis {}"
+    return {
+        unknown.format(number) if axis in "QI" or axes.count(axis) > 1 else axis: length
+        for number, (axis, length) in enumerate(several, 1)
+    }

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 
-from numpy.typing import NDArray
-
 from denoise.errors import DenoiseError
 from denoise.io.faults import blaming
 from denoise.io.files import save
@@ -63,6 +61,7 @@ class _File:
     reserve: Callable[[int], None]
     progress: Progress | None
     n_pixels: int = 0  # in all its tiles, for the progress
+    previewer: Previewer | None = None  # of its first image
     held: ExitStack = field(default_factory=ExitStack)  # the source, and temporary files
 
     def denoise(self) -> None:
@@ -92,6 +91,8 @@ class _File:
         for extra in job.extras:
             with self.held:
                 self._save(extras.make(extra, opener, image_plans, unwritten), extra)
+        if self.previewer:
+            self.outcome.preview = self.previewer.preview()
 
     def _save(self, parts: list[Image], extra: Extra | None = None) -> None:
         """Write the images of the result, or of an extra, with their record."""
@@ -133,27 +134,18 @@ class _File:
         clean = self.held.enter_context(
             streaming.denoising(image, image_plan, self.budget, self._advance, self.outcome.job)
         )
-        if not self.options.preview:
-            return clean
-        previewer = Previewer(image, image_plan.axis)
-        crops: dict[int, NDArray] = {}
-
-        def load(index: int) -> NDArray:
-            page = clean.pixels.load(index)
-            if index in previewer.pages and not self.outcome.preview:
-                crops[index] = previewer.crop(page)
-                if len(crops) == len(previewer.pages):
-                    self.outcome.preview = previewer.preview(crops.__getitem__)
-            return page
-
-        return replace(clean, pixels=replace(clean.pixels, load=load))
+        if self.options.preview and not self.previewer:
+            self.previewer = Previewer(image, image_plan)
+            return self.previewer.watching(clean)
+        return clean
 
     def _chunked(self, image: Image, image_plan: ImagePlan) -> Image:
         """The denoised image as a Dask array, for planes of any size."""
         from denoise.running import lazy
 
         clean = lazy.denoise_image(image, image_plan, self._advance if self.progress else None)
-        if self.options.preview and not self.outcome.preview:
-            previewer = Previewer(image, image_plan.axis)
-            self.outcome.preview = previewer.preview(lambda n: previewer.crop(clean.page(n)))
+        if self.options.preview and not self.previewer:
+            # An overview would have every chunk denoised twice.
+            self.previewer = Previewer(image, image_plan, overview=False)
+            self.previewer.compute(clean)
         return clean

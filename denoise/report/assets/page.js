@@ -10,3 +10,14 @@ function fillMenu(menu, labels, chosen) {
   menu.replaceChildren(...labels.map((label, index) => new Option(label, index)));
   menu.selectedIndex = chosen;
 }
+
+// A table that is wider than the window says so.
+addEventListener("DOMContentLoaded", () => {
+  for (const frame of document.querySelectorAll(".scroll")) {
+    const sign = Object.assign(document.createElement("p"), { className: "hint more" });
+    sign.textContent = "Scroll sideways for more columns →";
+    frame.before(sign);
+    const watcher = new ResizeObserver(() => (sign.hidden = frame.scrollWidth <= frame.clientWidth));
+    for (const part of [frame, ...frame.children]) watcher.observe(part);
+  }
+});

@@ -83,7 +83,8 @@
   function imageRow(name, image) {
     const scores = DATA.psnr[level.value].map((row) => row[image].toFixed(2));
     const best = Math.max(...scores).toFixed(2);
-    const link = Object.assign(element("button", name), { onclick: () => viewer.show(name) });
+    const link = element("button", name);
+    link.onclick = () => viewer.show(name, DATA.levels[level.value]);
     const cells = scores.map((text) => element("td", text === best ? element("b", text) : text));
     return element("tr", element("th", viewer.has(name) ? link : name), ...cells);
   }

@@ -1,4 +1,4 @@
-// The before/after viewer. It draws in device pixels, so zoom is exact on any screen.
+// The before/after viewer: its menus and keys choose what the stage shows.
 "use strict";
 
 const viewer = (() => {
@@ -7,209 +7,230 @@ const viewer = (() => {
     byId("viewer").replaceChildren("There are no pictures to show.");
     return { has: () => false };
   }
-  const ZOOMS = [1, 2, 3, 4, 6, 8, 12, 16];
-  const REMOVED_DEVIATION = 32; // grey levels: plain to see, and seldom clipped
   const PAN_STEP = 64;
-  const [canvas, image, plane, left, right, zoom, removed, split, divider] =
-    ["canvas", "image", "plane", "left", "right", "zoom", "removed", "split", "divider"].map(byId);
+  const CUSTOM = "custom";
+  const [canvas, image, channel, region, left, right, removed, noise, range] =
+    ["canvas", "image", "channel", "region", "left", "right", "removed", "noise", "range"].map(byId);
+  const LEVELS = ["black", "white", "gamma"];
+  const stage = makeStage();
 
-  let shown = null; // the entry and plane on screen, with its pictures decoded
-  let centre = [0, 0]; // the image's point at the middle of the canvas
+  let held = null; // the chosen entry's pictures
+  let crop = null; // those on screen, decoded
+  let turn = 0; // counts requests, so that a slow one cannot undo a later one
+  const levels = new Map(); // how each channel is shown, by its image and its number
 
-  async function decode(source) {
-    const picture = new Image();
-    picture.src = source;
-    await picture.decode();
-    const sheet = new OffscreenCanvas(picture.width, picture.height);
-    sheet.getContext("2d", { willReadFrequently: true }).drawImage(picture, 0, 0);
-    return sheet;
+  const axisMenus = () => [...byId("axes").querySelectorAll("select")];
+  const chosenText = (menu) => menu.selectedOptions[0]?.text;
+  const short = (number) => Number(number.toPrecision(3));
+
+  /** Fill a menu, keep its choice if that is still on offer, and hide it if there is no other. */
+  function refill(menu, labels, usual = 0, ...others) {
+    const kept = labels.indexOf(chosenText(menu));
+    fillMenu(menu, labels, kept < 0 ? usual : kept);
+    for (const part of [menu.parentElement, ...others]) part.hidden = labels.length < 2;
   }
 
-  const pixelsOf = (sheet) => sheet.getContext("2d").getImageData(0, 0, sheet.width, sheet.height);
-
-  /** The noisy view less another, as RGBA values about zero. */
-  function difference(index) {
-    const [noisy, other] = [0, index].map((i) => pixelsOf(shown.sheets[i]).data);
-    const excess = shown.excess && pixelsOf(shown.excess).data;
-    return Int16Array.from(noisy, (value, i) =>
-      i % 4 === 3 ? 0 : value - other[i] + (excess ? excess[i] - 128 : 0));
+  function refillAxes() {
+    const before = new Map(axisMenus().map((menu) => [menu.name, menu.parentElement]));
+    byId("axes").replaceChildren(...held.axes.map(({ name, length, positions }) => {
+      const label = before.get(name) ?? document.createElement("label");
+      if (!before.has(name)) {
+        label.append(name, Object.assign(document.createElement("select"), { name, oninput: load }));
+      }
+      const labels = positions.map((at) => `${at + 1} of ${length}`);
+      refill(label.lastChild, labels, Math.floor(labels.length / 2));
+      return label;
+    }));
+    byId("plane-key").hidden = !held.axes.length;
   }
 
-  /** One gain for all of an image's methods and planes, so that they can be compared. */
-  function gain() {
-    if (!shown.gain) {
-      const values = difference(shown.sheets.length - 1);
-      const power = values.reduce((sum, value) => sum + value * value, 0) / (0.75 * values.length);
-      shown.gain = clamp(Math.round(REMOVED_DEVIATION / Math.sqrt(power)), 1, 32);
+  /** Run a slow step, and then `finish` unless something else has been chosen meanwhile. */
+  async function whenReady(pending, finish) {
+    const own = ++turn;
+    canvas.setAttribute("aria-busy", "true");
+    try {
+      const result = await pending;
+      if (own === turn) finish(result);
+    } catch (error) {
+      if (own !== turn) return;
+      byId("warning").textContent = error.message;
+      byId("viewer").classList.add("empty");
     }
-    return shown.gain;
   }
 
-  function removedBy(index) {
-    if (!shown.removed[index]) {
-      const { width, height } = shown.sheets[0];
-      const factor = gain();
-      const values = Uint8ClampedArray.from(difference(index), (value, i) =>
-        i % 4 === 3 ? 255 : 128 + factor * value);
-      shown.removed[index] = new OffscreenCanvas(width, height);
-      shown.removed[index].getContext("2d").putImageData(new ImageData(values, width), 0, 0);
-    }
-    return shown.removed[index];
+  function open() {
+    held = null;
+    whenReady(pictures.load(entries[image.selectedIndex]), (loaded) => {
+      held = loaded;
+      const { views } = held.channels[0].planes[0][0];
+      const names = views.map((view) => view.name);
+      const scores = names.map((name, index) => (index ? held.channels[0].psnr[name] ?? 0 : -Infinity));
+      const usual = DATA.levels ? Math.floor(held.channels.length / 2) : 0;
+      refill(channel, held.channels.map(({ name }) => name), usual, byId("channel-key"));
+      refill(region, held.regions.map(({ name }) => name), 0, byId("region-key"));
+      refill(left, names);
+      refill(right, names, scores.indexOf(Math.max(...scores)));
+      for (const choice of [left.parentElement, right.parentElement, byId("method-key")]) {
+        choice.hidden = names.length === 2;
+      }
+      refillAxes();
+      load();
+    });
   }
 
+  function load() {
+    if (!held) return;
+    const plane = axisMenus().reduce((sum, menu) => sum * menu.length + menu.selectedIndex, 0);
+    const packed = held.channels[channel.selectedIndex].planes[plane][region.selectedIndex];
+    crop = null;
+    whenReady(pictures.unpack(packed), (unpacked) => {
+      crop = unpacked;
+      showLevels();
+      describe();
+      draw();
+      canvas.dataset.image = entries[image.selectedIndex].name;
+      canvas.setAttribute("aria-busy", "false");
+    });
+  }
+
+  function ownLevels() {
+    const key = `${image.selectedIndex} ${channel.selectedIndex}`;
+    const { ranges, range: name, gamma } = held.channels[channel.selectedIndex];
+    if (!levels.has(key)) levels.set(key, { name, black: ranges[name][0], white: ranges[name][1], gamma });
+    return levels.get(key);
+  }
+
+  function showLevels() {
+    const own = ownLevels();
+    const names = [...Object.keys(held.channels[channel.selectedIndex].ranges), CUSTOM];
+    fillMenu(range, names, names.indexOf(own.name));
+    const digits = clamp(2 - Math.floor(Math.log10(Math.abs(own.white - own.black) || 1)), 0, 100);
+    for (const end of ["black", "white"]) byId(end).value = Number(own[end].toFixed(digits));
+    byId("gamma").value = own.gamma;
+  }
+
+  function describe() {
+    const { note, warning } = entries[image.selectedIndex];
+    const { name, box, step } = held.regions[region.selectedIndex];
+    const whole = held.size.join("×");
+    const part = { whole, overview: `one pixel in ${step} each way of ${whole}` }[name] ??
+      `${box[2]}×${box[3]} from (${box[0]}, ${box[1]}) of ${whole}`;
+    const leftOut = held.axes
+      .filter(({ positions, length }) => positions.length < length)
+      .map((axis) => `${axis.length - axis.positions.length} of ${axis.length} along ${axis.name}`)
+      .concat(held.leftOut);
+    if (total > entries.length) leftOut.push(`${total - entries.length} of ${total} images`);
+    const parts = [note, part, leftOut.length && `left out of this page: ${leftOut.join(", ")}`];
+    byId("note").textContent = parts.filter(Boolean).join(" · ");
+    byId("warning").textContent = warning;
+    byId("viewer").classList.remove("empty");
+
+    stage.outline(name !== "overview" ? [] : held.regions.slice(1).map((other, index) => ({
+      box: other.box.map((length, k) => length / held.size[k % 2]),
+      title: other.name,
+      onclick: () => choose(region, index + 1),
+    })));
+  }
+
+  /** The picture for one side of the divider, and its label. */
   function side(menu) {
-    const index = menu.selectedIndex;
-    const { name, psnr } = shown.entry.views[index];
-    if (removed.checked && index > 0) {
-      return { sheet: removedBy(index), tag: `noisy − ${name}, contrast ×${gain()}` };
+    const { psnr, highSigma } = held.channels[channel.selectedIndex];
+    const [index, name] = [menu.selectedIndex, chosenText(menu)];
+    if (noise.checked && menu === right) {
+      return [crop.noise(highSigma), `σ, from 0 (black) to ${short(highSigma)} (white)`];
     }
-    return { sheet: shown.sheets[index], tag: psnr ? `${name}, ${psnr.toFixed(2)} dB` : name };
+    if (removed.checked && index > 0) {
+      const tag = crop.reach ? `noisy − ${name}, ±${crop.reach}σ` : "nothing was removed";
+      return [crop.removed(index), tag];
+    }
+    const score = psnr[name] ? `, ${psnr[name].toFixed(2)} dB` : "";
+    return [crop.view(index, ownLevels()), name + score];
   }
-
-  /** The most device pixels that the canvas may take. */
-  const room = () => [byId("viewer").clientWidth, Math.max(240, 0.75 * innerHeight)]
-    .map((length) => Math.floor(length * devicePixelRatio));
 
   function draw() {
-    if (!shown) return;
-    const scale = ZOOMS[zoom.selectedIndex];
-    const size = [shown.sheets[0].width, shown.sheets[0].height];
-    const view = room().map((length, axis) => Math.min(length, size[axis] * scale));
-    [canvas.width, canvas.height] = view;
-    canvas.style.width = `${view[0] / devicePixelRatio}px`;
-    canvas.style.height = `${view[1] / devicePixelRatio}px`;
-    centre = centre.map((at, axis) =>
-      clamp(at, view[axis] / scale / 2, size[axis] - view[axis] / scale / 2));
-    const [x, y] = centre.map((at, axis) => Math.round(view[axis] / 2 - at * scale));
-
-    const context = canvas.getContext("2d");
-    const cut = Math.round((split.value / 100) * view[0]);
-    context.imageSmoothingEnabled = false;
-    for (const [menu, start, end] of [[left, 0, cut], [right, cut, view[0]]]) {
-      const { sheet, tag } = side(menu);
-      context.save();
-      context.beginPath();
-      context.rect(start, 0, end - start, view[1]);
-      context.clip();
-      context.drawImage(sheet, x, y, size[0] * scale, size[1] * scale);
-      context.restore();
-      byId(`${menu.id}-tag`).textContent = tag;
-    }
-    divider.style.left = `${split.value}%`;
-    split.style.width = canvas.style.width;
+    if (!held || !crop) return;
+    const [[first, firstTag], [second, secondTag]] = [left, right].map(side);
+    [byId("left-tag").textContent, byId("right-tag").textContent] = [firstTag, secondTag];
+    byId("gamma-value").textContent = ownLevels().gamma;
+    stage.show(first, second, held.regions[region.selectedIndex].step > 1);
   }
 
-  function describe(entry, { width, height }) {
-    const whole = entry.size.join("×");
-    const cropped = width < entry.size[0] || height < entry.size[1];
-    const parts = [entry.note, cropped ? `the central ${width}×${height} of ${whole}` : whole];
-    if (total > entries.length) parts.push(`this page holds ${entries.length} of ${total} images`);
-    return parts.filter(Boolean).join(" · ");
-  }
-
-  /** Open the chosen image at its middle plane. */
-  function open() {
-    const { planes } = entries[image.selectedIndex];
-    fillMenu(plane, planes, Math.floor(planes.length / 2));
-    plane.parentElement.hidden = byId("plane-key").hidden = planes.length === 1;
-    load();
-  }
-
-  async function load() {
-    const [entry, at] = [entries[image.selectedIndex], plane.selectedIndex];
-    const sheets = await Promise.all(entry.views.map((view) => decode(view.pictures[at])));
-    const excess = entry.excess && (await decode(entry.excess[at]));
-    // Another may have been chosen meanwhile.
-    if (entry !== entries[image.selectedIndex] || at !== plane.selectedIndex) return;
-    const { width, height } = sheets[0];
-    if (width !== shown?.sheets[0].width || height !== shown?.sheets[0].height) {
-      const fits = Math.min(room()[0] / width, room()[1] / height);
-      zoom.selectedIndex = Math.max(0, ZOOMS.findLastIndex((scale) => scale <= fits));
-      centre = [width / 2, height / 2];
-    }
-    shown = { entry, sheets, excess, removed: [], gain: entry === shown?.entry && shown.gain };
-    byId("note").textContent = describe(entry, sheets[0]);
-    canvas.dataset.image = entry.name;
-    canvas.dataset.plane = entry.planes[at];
-    draw();
-  }
-
-  function pan(...pixels) {
-    centre = centre.map((at, axis) => at + pixels[axis] / ZOOMS[zoom.selectedIndex]);
-  }
-
-  function step(menu, by, wrap = true) {
-    const next = menu.selectedIndex + by;
-    menu.selectedIndex = wrap ? (next + menu.length) % menu.length : clamp(next, 0, menu.length - 1);
+  function choose(menu, index) {
+    menu.selectedIndex = index;
     menu.dispatchEvent(new Event("input"));
   }
 
-  function onDrag(element, move) {
-    element.addEventListener("pointerdown", (down) => {
-      element.setPointerCapture(down.pointerId);
-      let last = down;
-      element.onpointermove = (event) => {
-        move(event, last);
-        last = event;
-        draw();
-      };
-    });
-    element.addEventListener("lostpointercapture", () => (element.onpointermove = null));
-  }
+  const next = (menu, by = 1) => choose(menu, (menu.selectedIndex + by + menu.length) % menu.length);
+  const further = (menu, by) => menu && choose(menu, clamp(menu.selectedIndex + by, 0, menu.length - 1));
 
   const KEYS = {
-    ArrowLeft: () => pan(-PAN_STEP, 0),
-    ArrowRight: () => pan(PAN_STEP, 0),
-    ArrowUp: () => pan(0, -PAN_STEP),
-    ArrowDown: () => pan(0, PAN_STEP),
-    "+": () => step(zoom, 1, false),
-    "=": () => step(zoom, 1, false),
-    "-": () => step(zoom, -1, false),
-    n: () => step(image, 1),
-    p: () => step(image, -1),
-    ",": () => step(plane, -1, false),
-    ".": () => step(plane, 1, false),
-    m: () => right.parentElement.hidden || step(right, 1),
+    ArrowLeft: () => stage.pan(-PAN_STEP, 0),
+    ArrowRight: () => stage.pan(PAN_STEP, 0),
+    ArrowUp: () => stage.pan(0, -PAN_STEP),
+    ArrowDown: () => stage.pan(0, PAN_STEP),
+    "+": () => further(byId("zoom"), 1),
+    "=": () => further(byId("zoom"), 1),
+    "-": () => further(byId("zoom"), -1),
+    n: () => next(image),
+    p: () => next(image, -1),
+    c: () => next(channel),
+    o: () => next(region),
+    ",": () => further(axisMenus().at(-1), -1),
+    ".": () => further(axisMenus().at(-1), 1),
+    m: () => right.parentElement.hidden || next(right),
     r: () => removed.click(),
+    s: () => noise.click(),
   };
   document.addEventListener("keydown", (event) => {
-    const action = KEYS[event.key];
+    const { key, target } = event;
     const modified = event.ctrlKey || event.metaKey || event.altKey;
-    const ours = event.key.startsWith("Arrow") ? event.target === canvas : !event.target.options;
-    if (!action || modified || !ours) return;
+    // Menus and sliders keep their arrows, and a number its signs.
+    const isTheirs = key.startsWith("Arrow") ? target !== canvas : target.type === "number" && /\W/.test(key);
+    if (!KEYS[key] || modified || isTheirs) return;
     event.preventDefault();
-    action();
+    KEYS[key]();
+  });
+
+  image.addEventListener("input", open);
+  for (const menu of [channel, region]) menu.addEventListener("input", load);
+  for (const menu of [left, right]) menu.addEventListener("input", draw);
+  for (const [box, other] of [[removed, noise], [noise, removed]]) {
+    box.addEventListener("input", () => {
+      other.checked = false;
+      draw();
+    });
+  }
+  range.addEventListener("input", () => {
+    const name = chosenText(range);
+    if (!held || name === CUSTOM) return;
+    const [black, white] = held.channels[channel.selectedIndex].ranges[name];
+    Object.assign(ownLevels(), { name, black, white });
+    showLevels();
     draw();
   });
-  onDrag(canvas, (now, last) =>
-    pan(...["clientX", "clientY"].map((axis) => (last[axis] - now[axis]) * devicePixelRatio)));
-  onDrag(divider, ({ clientX }) => {
-    const box = canvas.getBoundingClientRect();
-    split.value = (100 * (clientX - box.left)) / box.width;
-  });
-  for (const control of [left, right, zoom, removed, split]) control.addEventListener("input", draw);
-  image.addEventListener("input", open);
-  plane.addEventListener("input", load);
-  addEventListener("resize", draw);
-
-  const { views } = entries[0];
-  const scores = views.map((view, index) => (index ? view.psnr ?? 0 : -Infinity));
-  fillMenu(image, entries.map((entry) => entry.name), 0);
-  fillMenu(left, views.map((view) => view.name), 0);
-  fillMenu(right, views.map((view) => view.name), scores.indexOf(Math.max(...scores)));
-  fillMenu(zoom, ZOOMS.map((scale) => `${scale}×`), 0);
-  for (const choice of [left.parentElement, right.parentElement, byId("method-key")]) {
-    choice.hidden = views.length === 2;
+  for (const level of LEVELS) {
+    byId(level).addEventListener("input", ({ target }) => {
+      if (!held || Number.isNaN(target.valueAsNumber)) return;
+      ownLevels()[level] = target.valueAsNumber;
+      if (level !== "gamma") [ownLevels().name, range.selectedIndex] = [CUSTOM, range.length - 1];
+      draw();
+    });
   }
+
+  if (DATA.levels) {
+    [byId("channel-title").textContent, byId("channel-word").textContent] = ["Noise", "noise level"];
+  }
+  fillMenu(image, entries.map((entry) => entry.name), 0);
   open();
 
   return {
     has: (name) => entries.some((entry) => entry.name === name),
-    show(name) {
-      image.selectedIndex = entries.findIndex((entry) => entry.name === name);
+    /** Go to an image, and in a comparison to one of its noise levels. */
+    show(name, level) {
+      if (level) fillMenu(channel, [level], 0);
       byId("viewer").scrollIntoView();
       canvas.focus({ preventScroll: true });
-      open();
+      choose(image, entries.findIndex((entry) => entry.name === name));
     },
   };
 })();

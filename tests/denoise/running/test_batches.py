@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,6 @@ import tifffile
 
 from denoise import Dictionary
 from denoise.io import read
-from denoise.report.pictures import data_uri
 from denoise.running import threads
 
 
@@ -236,29 +236,18 @@ def test_a_report_shows_every_file(run_apply, make):
     shutil.copy("in/first.png", "in/second.png")
     run_apply("in", "--report", "page.html")
     page = Path("page.html").read_text(encoding="utf-8")
-    assert all(text in page for text in ("first.png", "second.png", "built-in grey", "data:image"))
+    assert all(text in page for text in ("first.png", "second.png", "built-in grey", '"pictures"'))
 
 
-def test_a_report_shows_the_middle_of_a_large_image(run_apply, random_pixels):
-    pixels = random_pixels((1500, 30))
-    np.save("a.npy", pixels)
-    run_apply("a.npy", "--sigma", 0, "--report", "page.html")
-    page = Path("page.html").read_text(encoding="utf-8")
-    assert '"size":[30,1500]' in page
-    assert data_uri(pixels[238:1262, :, None]) in page
-
-
-@pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
-def test_a_report_shows_the_middle_planes_of_the_first_channel(run_apply, random_pixels, name):
-    stack = random_pixels((8, 2, 24, 32))
-    save = tifffile.imwrite if name == "a.tif" else pytest.importorskip("zarr").save_array
-    save(name, stack)
-    run_apply(name, "--axes", "ZCYX", "--sigma", 0, "--report", "page.html")
-    page = Path("page.html").read_text(encoding="utf-8")
-    assert "channel 1 of 2" in page
-    assert '"planes":["3 of 8","4 of 8","5 of 8","6 of 8","7 of 8"]' in page
-    pictures = '","'.join(data_uri(plane[..., None]) for plane in stack[2:7, 0])
-    assert page.count(pictures) == 2
+def test_a_report_shows_the_same_of_a_zarr_as_of_a_tiff(run_apply, noisy_ramp):
+    stack, _ = noisy_ramp((3, 2, 24, 32))
+    tifffile.imwrite("a.tif", stack, photometric="minisblack")
+    pytest.importorskip("zarr").save_array("a.zarr", stack)
+    run_apply("a.tif", "a.zarr", "--axes", "ZCYX", "--sigma", 9, "--fast", "--report", "page.html")
+    data = re.search('id="data">(.*?)</script>', Path("page.html").read_text(encoding="utf-8"))[1]
+    tiff, zarr = (entry["pictures"] for entry in json.loads(data)["gallery"]["entries"])
+    assert [len(channel["planes"]) for channel in tiff["channels"]] == [3, 3]
+    assert zarr == tiff
 
 
 def test_a_report_lists_skipped_and_failed_files_and_notes(run_apply, make, noisy_ramp):
