@@ -18,6 +18,7 @@ nav:
       - docs/commands.md
       - docs/comparing.md
       - docs/python.md
+      - docs/photographers.md
       - docs/files.md
       - docs/formats.md
       - docs/stacks.md

@@ -24,6 +24,7 @@ SECTIONS = [
     "release",
     "scaling",
     "memory",
+    "raw",
     "learning",
     "preview",
 ]

@@ -32,15 +32,20 @@ def save(name: str, views: dict[str, np.ndarray]) -> None:
     sheet.save(DOCS / name)
 
 
-rng = np.random.default_rng(0)
-cat = rng.normal(data.chelsea()[20:280, 60:420], 25).round().clip(0, 255).astype(np.uint8)
-save("before-after.png", {"Noisy": cat, "denoise apply": denoise.apply(cat)})
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    cat = rng.normal(data.chelsea()[20:280, 60:420], 25).round().clip(0, 255).astype(np.uint8)
+    save("before-after.png", {"Noisy": cat, "denoise apply": denoise.apply(cat)})
 
-film = rng.normal([data.coins()[20 + k : 230 + k, 2 * k : 260 + 2 * k] for k in range(16)], 45)
-apart, together = denoise.apply(film), denoise.apply(film, axes="TYX")
-views = {"One of 16 moving frames": film[8], "Plane by plane": apart[8], "Together": together[8]}
-save("stack.png", views)
+    film = rng.normal([data.coins()[20 + k : 230 + k, 2 * k : 260 + 2 * k] for k in range(16)], 45)
+    apart, together = denoise.apply(film), denoise.apply(film, axes="TYX")
+    views = {
+        "One of 16 moving frames": film[8],
+        "Plane by plane": apart[8],
+        "Together": together[8],
+    }
+    save("stack.png", views)
 
-with tempfile.TemporaryDirectory() as scratch:
-    subprocess.run([sys.executable, "-m", "denoise", "demo", "-o", scratch], check=True)
-    shutil.copy(Path(scratch, "before-after.png"), DOCS / "learning.png")
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run([sys.executable, "-m", "denoise", "demo", "-o", scratch], check=True)
+        shutil.copy(Path(scratch, "before-after.png"), DOCS / "learning.png")

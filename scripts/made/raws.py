@@ -23,6 +23,7 @@ XYZ_TO_SRGB = np.array([[3.24, -1.537, -0.499], [-0.969, 1.876, 0.042], [0.056, 
 # Each filter's share of red, green and blue.
 FILTERS = {"R": (1, 0, 0), "G": (0, 1, 0), "B": (0, 0, 1)}
 FILTERS |= {"C": (0, 0.5, 0.5), "M": (0.5, 0, 0.5), "Y": (0.5, 0.5, 0)}
+READ_NOISE = 1.5  # in photons
 MAKER_NOTE = b"a maker's note"
 Tags = dict[str, tuple[str, object]]  # by name: tifffile's letter for the type, and the value
 
@@ -42,16 +43,24 @@ def light(picture: NDArray, pattern: str | None) -> NDArray:
     return mosaic(linear, pattern) if pattern else linear
 
 
-def expose(
-    shares: NDArray, photons: float = 300, read_noise: float = 1.5, seed: int = 0
-) -> NDArray:
+def expose(light: NDArray, photons: float = 300, seed: int = 0) -> NDArray:
     """14-bit values with shot and read noise. White is so many `photons`."""
     rng = np.random.default_rng(seed)
-    counts = rng.poisson(shares * photons) + rng.normal(0, read_noise, shares.shape)
+    counts = rng.poisson(light * photons) + rng.normal(0, READ_NOISE, light.shape)
     return np.rint(BLACK + counts * (WHITE - BLACK) / photons).clip(0, WHITE).astype(np.uint16)
 
 
-def ratios(values: object) -> tuple[int, ...]:
+def shares(path: Path | str) -> NDArray:
+    """A RAW file's values as an editor sees them, with black at 0 and white at 1."""
+    import rawpy
+
+    with rawpy.imread(str(path)) as raw:
+        black = raw.black_level_per_channel[0]
+        values = np.atleast_3d(raw.raw_image_visible)[..., :3].squeeze().astype(float)
+        return (values - black) / (raw.white_level - black)
+
+
+def _ratios(values: object) -> tuple[int, ...]:
     return tuple(n for value in np.ravel(values) for n in (round(value * 10000), 10000))
 
 
@@ -70,8 +79,8 @@ def write_dng(
         "WhiteLevel": ("H", (WHITE,) * np.atleast_3d(values).shape[2]),
     }
     if pattern or values.ndim == 3:
-        own["ColorMatrix1"] = ("2i", ratios(seen @ XYZ_TO_SRGB))
-        own["AsShotNeutral"] = ("2I", ratios(seen.sum(axis=1)))
+        own["ColorMatrix1"] = ("2i", _ratios(seen @ XYZ_TO_SRGB))
+        own["AsShotNeutral"] = ("2I", _ratios(seen.sum(axis=1)))
         own["CalibrationIlluminant1"] = ("H", (21,))
     if pattern:
         own |= _filter_tags(pattern) | {"CFAPlaneColor": ("B", _codes(planes))}

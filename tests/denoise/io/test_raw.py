@@ -17,7 +17,7 @@ from skimage.data import astronaut
 
 from denoise import DenoiseError, io
 from made import raws
-from made.raws import BAYER, BLACK, WHITE, X_TRANS, write_dng, write_nef, write_raf
+from made.raws import BAYER, BLACK, WHITE, X_TRANS, shares, write_dng, write_nef, write_raf
 
 rawpy = pytest.importorskip("rawpy")
 
@@ -36,14 +36,6 @@ def shot(pattern, **options):
 def developed(path, method=rawpy.DemosaicAlgorithm.LINEAR):  # The usual fails on a small X-Trans.
     with rawpy.imread(str(path)) as raw:
         return raw.postprocess(demosaic_algorithm=method, use_camera_wb=True, output_bps=16) / 65535
-
-
-def shares(path):
-    """The values as an editor sees them: black at 0 and white at 1."""
-    with rawpy.imread(str(path)) as raw:
-        black = raw.black_level_per_channel[0]
-        values = np.atleast_3d(raw.raw_image_visible)[..., :3].squeeze().astype(float)
-        return (values - black) / (raw.white_level - black)
 
 
 def tags_of(path):

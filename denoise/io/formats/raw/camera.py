@@ -82,9 +82,10 @@ def _colour(raw: rawpy.RawPy) -> tuple[list[Tag], tuple[str, ...]]:
     """The matrix from XYZ to the camera's colours, and a note if it is not known."""
     if (n_colours := raw.num_colors) == 1:
         return [], ()
-    matrix, notes = raw.rgb_xyz_matrix[:n_colours].astype(float), ()
+    matrix: NDArray = raw.rgb_xyz_matrix[:n_colours].astype(float)
+    notes: tuple[str, ...] = ()
     if not matrix.any():  # LibRaw's table lacks the camera, but the file may have its own.
-        to_srgb = raw.color_matrix[:, :n_colours]
+        to_srgb: NDArray = raw.color_matrix[:, :n_colours]
         if not to_srgb.any():
             to_srgb = np.eye(3, n_colours)
             notes = ("LibRaw has no colour matrix for this camera, so colours will be dull",)

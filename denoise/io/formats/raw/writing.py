@@ -124,21 +124,25 @@ def _encoded(raw: Directory, values: NDArray, is_lossy: bool) -> Picture:
     return Picture(edited(raw, *_layout(values, layout | coding)), tiles)
 
 
-def _lossless_jpeg(tile: NDArray) -> bytes:
+def _lossless_jpeg(tile: NDArray) -> bytes | bytearray:
     """Pairs of a mosaic's columns are two components, so that each is predicted from its colour."""
     components = tile.reshape(len(tile), -1, max(tile.shape[2], 2))
-    unconverted = {"colorspace": "unknown", "outcolorspace": "unknown"}
     return imagecodecs.jpeg8_encode(
-        components, lossless=True, predictor=1, bitspersample=16, **unconverted
+        components,
+        lossless=True,
+        predictor=1,
+        bitspersample=16,
+        colorspace="unknown",
+        outcolorspace="unknown",
     )
 
 
-def _finest_jpeg(tile: NDArray) -> bytes:
+def _finest_jpeg(tile: NDArray) -> bytes | bytearray:
     return imagecodecs.jpeg8_encode(tile, 100, subsampling="444", optimize=True)
 
 
-def _deflated(tile: NDArray) -> bytes:
-    return imagecodecs.zlib_encode(imagecodecs.floatpred_encode(tile, axis=-2))
+def _deflated(tile: NDArray) -> bytes | bytearray:
+    return imagecodecs.zlib_encode(imagecodecs.floatpred_encode(tile, axis=-2).tobytes())
 
 
 def _preview(picture: PIL.Image.Image) -> Picture:
