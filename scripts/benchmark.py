@@ -25,6 +25,7 @@ SECTIONS = [
     "scaling",
     "memory",
     "raw",
+    "recordings",
     "learning",
     "preview",
 ]

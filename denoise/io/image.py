@@ -222,6 +222,14 @@ def from_page(page: NDArray, **fields: Any) -> Image:
     return Image(page, "YXS"[: page.ndim], **fields)
 
 
+def as_array(values: Any) -> NDArray:
+    """Like `np.asanyarray`, for what a user passes as an image."""
+    try:
+        return np.asanyarray(values)
+    except ValueError as error:
+        raise DenoiseError("an image must be an array, with rows of one length.") from error
+
+
 def check_dtype(dtype: np.dtype) -> None:
     if dtype.kind not in "uif":
         raise DenoiseError(f"holds values of type {dtype}; pixels must be integers or floats.")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io.image import Image, Stream
+from denoise.io.image import Image, Stream, as_array
 from denoise.io.sets import read_originals
 from denoise.learning.references import References
 from denoise.noise.samples import is_grey
@@ -145,6 +145,8 @@ def _pairs(images: Sources, reference: Sources | None) -> Iterator[tuple[Image, 
 def _images(images: Sources) -> Iterator[Image]:
     if isinstance(images, np.ndarray | Image | str | os.PathLike):
         images = [images]
+    if not isinstance(images, Iterable):
+        raise DenoiseError(f"images must be paths or arrays, not {images!r}.")
     for source in images:
         if isinstance(source, str | os.PathLike):
             yield from read_originals(source)
@@ -152,7 +154,7 @@ def _images(images: Sources) -> Iterator[Image]:
         if isinstance(source, Image):
             yield source
             continue
-        array = np.asanyarray(source)
+        array = as_array(source)
         if array.ndim < 2 or array.dtype.kind not in "biuf":
             raise DenoiseError(f"An array of {array.dtype} and shape {array.shape} is no image.")
         has_channels = array.ndim > 2 and array.shape[-1] in (1, 3, 4)

@@ -73,6 +73,10 @@ class Encoding:
         if self.rounds and stored.dtype.kind == "f":
             moved = np.rint(moved)
         np.copyto(result, np.clip(moved, *self.limits), "unsafe", where=moves)
+        if stored.dtype == self.dtype and self.rounds and stored.itemsize == 8:
+            # As floats, such large integers lose their last bits.
+            exact = stored + np.where(moves, change, 0).astype(np.int64).astype(self.dtype)
+            np.copyto(result, exact, where=moves & (moved == np.clip(moved, *self.limits)))
         if self.nodata is not None:
             lost = _missing(result, self.nodata) & ~_missing(pixels, self.nodata)
             result[lost] = self._beside_nodata(stored[lost] > self.nodata)

@@ -1,10 +1,10 @@
 """What a batch is asked to do, what became of each job, and the record that its outputs hold."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from numbers import Real
 from pathlib import PurePath
 from typing import Any, Literal
 
@@ -156,7 +156,7 @@ def _plain(value: Any) -> Any:
         return dictionary_hash(value)
     if isinstance(value, np.ndarray):
         return _hash([value])
-    return value if isinstance(value, Real) and np.isfinite(value) else str(value)
+    return value if isinstance(value, int | float) and math.isfinite(value) else str(value)
 
 
 def _rounded(value: float) -> float:

@@ -10,13 +10,15 @@ from nibabel.nifti2 import Nifti2Header
 
 from denoise.errors import DenoiseError
 from denoise.io import provenance
+from denoise.io.axes import from_stored, stored_pixels
 from denoise.io.formats.planes import Coding, Reader
 from denoise.io.image import Image, Metadata, check_dtype
-from denoise.io.limits import Admit
+from denoise.io.limits import Admit, count_pixels
 
 AXES = "QQCTZYX"
 LABEL_INTENTS = (1002, 1003)
 CIFTI_INTENTS = range(3000, 3100)
+LEAST_SIDE = 8  # of a plane that is worth denoising, as a patch is so wide
 NIFTI1_SIDE = 2**15 - 1
 
 
@@ -36,7 +38,14 @@ def read(file: BinaryIO, admit: Admit) -> Image:
     names = ("NIfTI header, with its orientation and voxel size",)
     record = _take_record(header)
     metadata = Metadata("NIfTI", native={"header": header}, native_names=names, provenance=record)
-    return Image(pixels, axes, metadata=metadata)
+    image = Image(pixels, axes, metadata=metadata)
+    sides = {axis: size for axis, size in zip(axes, shape, strict=True) if axis in "ZYX"}
+    if sides[thin := min("YX", key=sides.__getitem__)] < LEAST_SIDE <= sides.get("Z", 0):
+        # A few sagittal or coronal slices, whose planes are not those of the file.
+        admit(count_pixels(shape, axes))
+        across = axes.replace("ZYX", "YXZ" if thin == "X" else "YZX")
+        return from_stored(image.loaded().pixels, across, metadata=metadata)
+    return image
 
 
 def _take_record(header: Any) -> provenance.Record | None:
@@ -62,6 +71,8 @@ def retyped(image: Image, dtype: np.dtype) -> Image:
 def write(file: BinaryIO, image: Image) -> None:
     check(image, image.pixels.dtype)
     native = image.metadata.native
+    if "header" in native and image.stored_axes not in ("", image.axes):
+        image = replace(image, pixels=stored_pixels(image.loaded()), stored_axes="")
     kept, colour = native.get("header"), len(image.bands) > 1
     shape = (*image.stack_shape, *image.page_shape[:2])[::-1]
     if kept is None:

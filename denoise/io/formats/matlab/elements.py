@@ -122,7 +122,7 @@ class Coder:
         return self.packed(MATRIX, b"".join(map(self._packed_numbers, head)) + data)
 
     def _packed_numbers(self, values: NDArray) -> bytes:
-        stored = values.astype(values.dtype.newbyteorder(self.order), copy=False)
+        stored = values.astype(self.order + values.dtype.str[1:], copy=False)
         return self.packed(_key_of(TYPES, values.dtype), stored.tobytes("F"))
 
 

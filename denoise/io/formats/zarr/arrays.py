@@ -6,7 +6,7 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product, zip_longest
+from itertools import chain, product, repeat
 from pathlib import Path
 from typing import Any
 
@@ -121,7 +121,7 @@ class _Chunks:
 
 def _chunks_in(region: Any, shape: tuple[int, ...], steps: tuple[int, ...]) -> Iterator[Any]:
     """The places on the grid of chunks that a tuple of slices and indices touches."""
-    spans = zip_longest(shape, steps, region, fillvalue=slice(None))
+    spans = zip(shape, steps, chain(region, repeat(slice(None))), strict=False)
     return product(*(np.unique(np.arange(n)[part] // step).tolist() for n, step, part in spans))
 
 
