@@ -21,6 +21,7 @@ nav:
       - docs/photographers.md
       - docs/files.md
       - docs/formats.md
+      - docs/provenance.md
       - docs/stacks.md
       - docs/troubles.md
       - docs/noise.md

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from denoise.dictionary import Dictionary
 from denoise.errors import DenoiseError
 from denoise.io.axes import MOST_CHANNELS, axes_from_names, check_axes, from_stored, stored_pixels
-from denoise.io.image import Image
+from denoise.io.image import Image, as_array
 from denoise.io.parts import PARTS, from_parts, to_parts
 from denoise.noise.model import NoiseModel
 from denoise.pipeline.analysis.given import settings_by_group
@@ -48,6 +48,7 @@ def apply(
     mosaic: str | None = None,
     dtype: DTypeLike | None = None,
     progress: Callable[[float], object] | None = None,
+    on_note: Callable[[str], object] | None = None,
 ) -> Any:
     """Remove the noise from an image or a stack of images.
 
@@ -100,6 +101,9 @@ def apply(
         The result's type, in the same units. Faint counts need "float32".
     progress : callable, optional
         Called with the fraction done, after each tile.
+    on_note : callable, optional
+        Called with each note that the command would print, such as that the image was left as it
+        is, before the work starts. Pass `print`, or a list's `append`.
 
     Returns
     -------
@@ -131,12 +135,14 @@ def apply(
         noise=noise,
         rician=rician,
         mosaic=mosaic,
-        advise=False,
+        advise=on_note is not None,
     )
     if threads is not None and not (isinstance(threads, Integral) and threads > 0):
         raise DenoiseError(f"threads must be a whole number, 1 or more, not {threads!r}.")
     if progress is not None and not callable(progress):
         raise DenoiseError(f"progress must be a function of the fraction done, not {progress!r}.")
+    if on_note is not None and not callable(on_note):
+        raise DenoiseError(f"on_note must be a function of a note, such as print, not {on_note!r}.")
     array = _as_array(noisy)
     dtype = array.dtype if dtype is None else settings.dtype
     if not array.size:
@@ -147,6 +153,9 @@ def apply(
     image_plan = analyse(image, settings)
     for warning in image_plan.warnings:
         warnings.warn(warning, stacklevel=2)
+    if on_note:
+        for note in image_plan.notes:
+            on_note(note)
     advance = _Fraction(progress, image_plan.n_pixels) if progress else None
     if isinstance(array, np.ndarray):
         clean = memory.denoise_image(image, image_plan, threads, advance)
@@ -205,7 +214,9 @@ def _as_array(noisy: Any) -> Any:
         raise DenoiseError("an image must be an array. For a file, denoise.io.read(path).pixels.")
     array = noisy.data if _is_xarray(noisy) else noisy
     if not (hasattr(array, "map_overlap") or np.ma.isMaskedArray(array)):
-        array = np.asarray(array)
+        array = np.asarray(as_array(array))
+    if np.isnan(array.shape).any():
+        raise DenoiseError("this Dask array's shape is unknown. Call its compute_chunk_sizes().")
     if array.dtype.kind not in "buifc":
         raise DenoiseError(f"an image must hold numbers, not {array.dtype}.")
     return array
