@@ -48,7 +48,9 @@ def _shot(raw: rawpy.RawPy, found: Directory) -> Directory:
     )
     brand = make.partition(b" ")[0]
     name = model if model.lower().startswith(brand.lower()) else brand + b" " + model
-    tags = [tag for tag in found.tags if tag.code in KEPT] + [
+    # The EXIF that LibRaw gives a preview names dcraw, whose own files readers take for developed.
+    tags = [tag for tag in found.tags if tag.code in KEPT and not tag.data.startswith(b"dcraw")]
+    tags += [
         Tag.of(Base.DNGVersion, BYTE, [1, 4, 0, 0]),
         Tag.of(Base.DNGBackwardVersion, BYTE, [1, 1, 0, 0]),
         Tag.text(Base.UniqueCameraModel, name or b"Unknown camera"),

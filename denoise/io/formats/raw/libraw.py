@@ -40,7 +40,7 @@ def unpacked(content: bytes, admit: Admit | None = None) -> Iterator[rawpy.RawPy
         except (rawpy.LibRawUnsufficientMemoryError, rawpy.LibRawTooBigError) as error:
             raise MemoryError from error
         except rawpy.LibRawError as error:
-            raise ValueError("LibRaw cannot decode this camera RAW") from error
+            raise DenoiseError("this camera RAW is truncated or damaged. Copy it again.") from error
 
 
 def sensor_values(raw: rawpy.RawPy) -> NDArray[np.uint16]:
