@@ -44,7 +44,8 @@ def add_noise(
     check_writable(output, overwrite)
     rng = np.random.default_rng(seed)
     first, *others = (noisy_copy(part, sigma, noise, rng) for part in (image, *image.others))
-    write(output, replace(first, others=tuple(others)), overwrite=overwrite)
+    metadata = replace(first.metadata, provenance=None)  # It is no result any more.
+    write(output, replace(first, others=tuple(others), metadata=metadata), overwrite=overwrite)
     for note in image.notes:
         console.say(f"{path}: {note}")
     print(output)

@@ -40,11 +40,10 @@ def prepare(jobs: list[Job], sources: list[Source], options: Options, report: Pa
     restore([path for job in jobs for path in job.outputs])
     for old in atomic.find_replaced({job.target.parent for job in jobs}):
         say(f"{old}: a Zarr that a killed run was replacing. Rename it, or remove it.")
-    overwrite, skip_existing = options.overwrite, options.skip_existing
-    check_targets(jobs, sources, overwrite=overwrite, skip_existing=skip_existing)
+    check_targets(jobs, sources, options)
     if report:
-        is_resumed = skip_existing and report.is_file() and OWN_PAGE in report.read_bytes()
-        atomic.check_writable(report, overwrite or is_resumed)
+        is_resumed = options.skip_existing and report.is_file() and OWN_PAGE in report.read_bytes()
+        atomic.check_writable(report, options.overwrite or is_resumed)
 
 
 def run_batch(

@@ -115,7 +115,10 @@ def _about_image(image: "Image") -> Facts:
     if image.nodata is not None:
         yield "no data", f"{image.nodata:g}"
     if record := image.metadata.provenance:
-        yield from _about_record(record)
+        try:
+            yield from list(_about_record(record))
+        except (LookupError, TypeError, AttributeError, ValueError):  # of a later release, perhaps
+            yield "history", json.dumps(record)
     image_plan = analyse(image, Settings())
     for group, plan in image_plan.plans.items():
         yield f"noise, {group.name}".removesuffix(", "), plan.noise.describe()

@@ -4,15 +4,17 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from denoise.io.formats import IMAGE_SUFFIXES, suffix_of
+
 DATA_SUFFIXES = (".img", ".bsq", ".bil", ".bip", ".dat", ".raw", ".bin", ".envi", ".hyspex", "")
 SIGNATURE = re.compile(rb"(\xef\xbb\xbf)?\s*ENVI\b", re.IGNORECASE)
 
 
 def header_of(data: Path) -> Path | None:
     """The header of a data file, if it has one: a.img.hdr, or else a.hdr."""
-    stems = [data.name, data.stem] if data.suffix.lower() in DATA_SUFFIXES else []
-    if data.suffix == ".denoised":  # the result of a file without a suffix
-        stems = [data.name]
+    if suffix_of(data.name) in IMAGE_SUFFIXES:
+        return None  # ENVI also puts headers beside TIFFs.
+    stems = [data.name, data.stem] if data.suffix.lower() in DATA_SUFFIXES else [data.name]
     names = (data.parent / f"{stem}{suffix}" for stem in stems for suffix in (".hdr", ".HDR"))
     return next(filter(is_header, names), None)
 

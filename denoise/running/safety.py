@@ -7,12 +7,12 @@ from denoise.io.atomic import check_folder, exists
 from denoise.io.files import read_provenance
 from denoise.io.sources import Source, format_of
 from denoise.running.jobs import Job, real
+from denoise.running.outcome import Options
 
 
-def check_targets(
-    jobs: list[Job], sources: list[Source], *, overwrite: bool, skip_existing: bool
-) -> None:
+def check_targets(jobs: list[Job], sources: list[Source], options: Options) -> None:
     """Refuse outputs that exist, unless told what to do with them, and unwritable folders."""
+    overwrite, skip_existing = options.overwrite, options.skip_existing
     for job in jobs:
         if job.is_in_place:
             _check_in_place(job, overwrite)
@@ -25,7 +25,7 @@ def check_targets(
         raise DenoiseError(
             f"{next(iter(existing))}: already exists{more}. Pass --overwrite to replace{resume}."
         )
-    _check_replaces_no_original(existing, sources)
+    _check_replaces_no_original(existing, sources, options.dataset)
     for folder in {job.target.parent for job in writing if exists(job.source)}:
         check_folder(folder)
 
@@ -51,11 +51,13 @@ def _check_holds_no_input(folders: list[Path], jobs: list[Job]) -> None:
                 raise DenoiseError(f"{folder}: holds the input {job.source}. Write somewhere else.")
 
 
-def _check_replaces_no_original(replaced: dict[Path, Job], sources: list[Source]) -> None:
+def _check_replaces_no_original(
+    replaced: dict[Path, Job], sources: list[Source], dataset: str | None
+) -> None:
     """An input that was taken for an earlier output must say itself that it is one."""
     inputs = {real(source.path) for source in sources if not source.is_result} if replaced else ()
     for path, job in replaced.items():
-        if real(path) in inputs and not job.is_in_place and not read_provenance(path):
+        if real(path) in inputs and not job.is_in_place and not read_provenance(path, dataset):
             raise DenoiseError(
                 f"{path}: is an input with no record of denoising, and the result of "
                 f"{job.source} would replace it. Write somewhere else, or remove it."

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from denoise.io.faults import blaming
 from denoise.io.image import Image, Stream, page_last
-from denoise.io.limits import Admit, count_pixels
+from denoise.io.limits import Admit, check_parts, count_pixels
 
 SLAB_BYTES = 1 << 27  # Two are held for reading, and one for writing.
 
@@ -36,6 +36,7 @@ def streamed(array: Stored, axes: str, name: object, admit: Admit, **fields: Any
     slabs, lock, dtype = _Slabs(array, axes), threading.Lock(), array.dtype.newbyteorder("=")
     admit(count_pixels(slabs.page_shape, "YXS"[: len(slabs.page_shape)]) * all(array.shape))
     admit(math.prod(array.chunks or ()))
+    check_parts(math.prod(slabs.stack_shape), "planes")
 
     @lru_cache(maxsize=2)
     def read(first: int) -> NDArray:

@@ -33,7 +33,8 @@ def test_a_cube_keeps_its_layout_and_header(
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
-    ("data", "header"), [("a.DAT", "a.HDR"), ("a.bil", "a.bil.hdr"), ("a", "a.hdr")]
+    ("data", "header"),
+    [("a.DAT", "a.HDR"), ("a.bil", "a.bil.hdr"), ("a", "a.hdr"), ("a.rfl", "a.rfl.hdr")],
 )
 def test_a_header_is_read_whatever_its_case_spacing_and_line_ends(
     run_apply, random_pixels, end, data, header
@@ -63,7 +64,7 @@ def test_a_header_is_read_whatever_its_case_spacing_and_line_ends(
     (record,) = result.records
     assert "Passed over" not in result.err
     assert Path(record["output"]).read_bytes() == Path(data).read_bytes()
-    assert read("a.denoised.hdr").metadata.provenance == record["provenance"]
+    assert read(record["output"]).metadata.provenance == record["provenance"]
 
 
 def test_a_new_type_and_the_extras_get_headers_of_their_own(run_apply, noisy_ramp):
