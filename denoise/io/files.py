@@ -64,8 +64,8 @@ def open_image(path: Path, admit: Admit, selection: Selection = NO_SELECTION) ->
                 raise DenoiseError("is a folder, not an image.")
             elif is_archive(path):
                 raise DenoiseError("is an archive. Unpack it and name the folder.")
-            elif sidecars.header_of(data := sidecars.data_of(path)) or sidecars.is_header(path):
-                file = opened.enter_context(data.open("rb"))
+            elif sidecars.is_envi(path):
+                file = opened.enter_context(sidecars.data_of(path).open("rb"))
                 image = formats.FORMATS["ENVI"].codec.read(file, admit)
             else:
                 file = opened.enter_context(path.open("rb"))

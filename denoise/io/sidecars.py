@@ -28,6 +28,11 @@ def data_of(path: Path) -> Path:
     return path
 
 
+def is_envi(path: Path) -> bool:
+    """Whether it is a header, or has one."""
+    return is_header(path) or header_of(path) is not None
+
+
 def is_header(path: Path) -> bool:
     with suppress(OSError):
         if path.suffix.lower() == ".hdr" and path.is_file():

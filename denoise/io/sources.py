@@ -86,7 +86,7 @@ def format_of(path: Path) -> formats.Format | None:
     with suppress(OSError, EOFError, zlib.error, DenoiseError):
         if not path.is_file():
             return formats.by_marker(path)
-        if sidecars.header_of(path) or sidecars.is_header(path):
+        if sidecars.is_envi(path):
             return formats.FORMATS["ENVI"]
         with path.open("rb") as file:
             return identify(file, path.name)
@@ -174,7 +174,7 @@ def _children(folder: Path) -> list[Path] | None:
 
 
 def _is_image(path: Path) -> bool:
-    if sidecars.header_of(path) or sidecars.is_header(path):
+    if sidecars.is_envi(path):
         return True
     if formats.suffix_of(path.name) not in formats.SHARED_SUFFIXES:
         return has_image_suffix(path.name)

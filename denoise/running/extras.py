@@ -58,6 +58,8 @@ def _laid_out_like(stored: Image, image: Image) -> Image:
     def load(index: int) -> NDArray:
         if stored.n_pages > image.n_pages:  # FITS has a plane for each sample
             return np.dstack([stored.page(index * samples + k) for k in range(samples)])
+        if stored.n_pages < image.n_pages:  # three planes in MATLAB are taken for RGB
+            return stored.page(index % stored.n_pages)[..., [index // stored.n_pages]]
         page = np.asarray(stored.page(index))
         if stored.page_shape[2] == samples:
             return page

@@ -115,9 +115,8 @@ def _paired(sources: list[Source], output: str | None) -> list[Job]:
     if is_folder or output.endswith(("/", os.sep)):
         return _mirrored(sources, target)
     if is_one and (target.suffix or is_image_folder(target)):
-        return [
-            Job(sources[0].path, target, formats.by_marker(target) or formats.by_suffix(target))
-        ]
+        found = formats.by_marker(target) or formats.by_suffix(target)
+        return [Job(sources[0].path, target, found)]
     if has_image_suffix(output):
         raise DenoiseError(f"{output}: for a folder or several inputs, -o must name a folder.")
     return _mirrored(sources, target)
@@ -156,12 +155,13 @@ def _with_extras(jobs: list[Job], also: tuple[str, ...]) -> list[Job]:
 
 def _check_apart(jobs: list[Job]) -> None:
     """Refuse two outputs in one place, and an output in the place of another job's input."""
-    readers = {real(job.source): job for job in jobs}
+    inputs = {real(job.source) for job in jobs}
     headers = {real(path): job for job in jobs if (path := sidecars.header_of(job.source))}
     writers: dict[Path, Job] = {}
     for job in jobs:
         for path in job.outputs:
-            if real(path) in readers and real(path) != real(job.source):
+            is_own = path == job.target and real(path) == real(job.source)
+            if real(path) in inputs and not is_own:
                 raise DenoiseError(f"{path}: is one input, and the output of another.")
             if real(path) in headers and not (headers[real(path)] is job and job.is_in_place):
                 raise DenoiseError(f"{path}: is the header of an input. Choose another name.")

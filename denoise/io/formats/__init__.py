@@ -175,6 +175,8 @@ _UNSIGNED = (
     ("ND2", (".nd2",), rb"\0\0\0\x0cjP"),
 )
 # fmt: on
+# MP4 and QuickTime, AVI, Matroska and WebM, MPEG, and Windows Media.
+_VIDEO = rb".{4}(ftyp|moov|mdat|wide)|RIFF.{4}AVI |\x1aE\xdf\xa3|\0\0\1[\xb3\xba]|0&\xb2u"
 UNKNOWN = "not an image in a known format. Export it as PNG or TIFF."
 
 _BY_SUFFIX = {suffix: entry for entry in FORMATS.values() for suffix in entry.suffixes}
@@ -224,13 +226,10 @@ def by_content(head: bytes, name: str) -> Format:
         raise DenoiseError(
             "NIfTI in two files is not supported. Join them: nib-convert a.hdr a.nii"
         )
-    if head[4:8] == b"ftyp":
+    if re.match(_VIDEO, head, re.DOTALL):
         raise DenoiseError("video is not supported. Export its frames as a TIFF stack.")
-    if suffix not in SHARED_SUFFIXES and _BY_SUFFIX.get(suffix) in (
-        None,
-        FORMATS["Other"],
-        FORMATS["ENVI"],
-    ):
+    is_foreign = suffix not in _BY_SUFFIX or _BY_SUFFIX[suffix].name in ("Other", "ENVI")
+    if is_foreign and suffix not in SHARED_SUFFIXES:
         return FORMATS["Other"]
     raise DenoiseError(UNKNOWN)
 

@@ -130,3 +130,9 @@ def test_a_big_endian_image_is_written_and_an_empty_one_refused(tmp_path, random
 
 def test_a_real_nd2_in_colour_has_red_first(data):
     assert read(data / "misread/red.nd2").pixels[0, 0].tolist() == [200, 20, 10]
+
+
+@pytest.mark.parametrize("start", [b"\0\0\0\x18ftypmp42", b"RIFF\0\0\0\0AVI ", b"\x1aE\xdf\xa3"])
+def test_a_video_gets_advice_that_fits(run_apply, start):
+    Path("a.film").write_bytes(start + bytes(99))
+    assert "Export its frames as a TIFF stack" in run_apply("a.film", status=1).err

@@ -84,3 +84,11 @@ def test_what_also_cannot_do_is_refused_at_once(run_apply, noisy_ramp, files_in)
     in_place = ("a.tif", "-o", "a.tif", "--overwrite", "--also", "residual")
     assert "--also needs" in run_apply(*in_place, status=1).err
     assert files_in(".") == before
+
+
+def test_three_planes_that_are_read_back_as_rgb_give_their_residual(run_apply, noisy_ramp):
+    noisy = np.moveaxis(noisy_ramp((24, 32, 3))[0], -1, 0)
+    write("a.tif", Image(noisy, "ZYX"))
+    run_apply("a.tif", "--sigma", 10, "--also", "residual", "-o", "b.mat")
+    total = read("b.mat").pixels + read("b.residual.mat").pixels
+    assert_array_equal(np.moveaxis(total, -1, 0), noisy)
