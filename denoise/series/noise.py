@@ -23,7 +23,7 @@ MAP_SAMPLES = 3000  # Behind each value of the map, which is then within about 1
 FAINTEST = 0.1  # Of the typical σ. No pixel is taken for quieter.
 CHANCE = 2.0  # A factor counts where its variance is so many times what chance would give.
 SEGMENT = 8  # Pixels, and so frequencies, of a spectrum.
-WHITE = 1.2  # A spectrum whose halves differ by less is level. Neighbours then correlate by 0.07.
+WHITE = 1.12  # A spectrum whose halves differ by less is level: neighbours correlate by 0.05.
 INTERPOLATED = 0.4  # A spectrum that falls so far may be that of resampled frames.
 # The share of each frequency in the differences of pairs of pixels.
 DIAGONAL = np.square(np.diff(dct(np.eye(SEGMENT), axis=0, norm="ortho"))[:, ::2]).sum(1) / SEGMENT

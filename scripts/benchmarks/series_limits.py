@@ -1,0 +1,63 @@
+"""Long axes: the whole command's time and memory on made recordings."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from benchmarks.common import load, table
+from benchmarks.process import DENOISE, peak_megabytes
+from made.series import recording
+
+ROOT, RELEASE = Path(__file__).parents[2], "9ab00fd"
+
+
+def measure() -> list[str]:
+    rng, cells = np.random.default_rng(0), np.tile(recording(1000), (1, 2, 2))
+
+    def write(path: Path, n_frames: int, copies: int = 1) -> Path:
+        frames = (
+            rng.poisson(40 * np.tile(cells[k % len(cells)], (copies, copies))).astype(np.uint16)
+            for k in range(n_frames)
+        )
+        shape = n_frames, 128 * copies, 128 * copies
+        tifffile.imwrite(path, frames, shape=shape, dtype=np.uint16, metadata={"axes": "TYX"})
+        return path
+
+    with tempfile.TemporaryDirectory() as scratch:
+        old, picture = Path(scratch, "old"), Path(scratch, "picture.tif")
+        subprocess.run(["git", "archive", "-o", f"{old}.tar", RELEASE], check=True, cwd=ROOT)
+        old.mkdir()
+        subprocess.run(["tar", "-xf", f"{old}.tar"], check=True, cwd=old)
+        scene = np.tile(load("set12")[-1], (8, 8))[:4000, :4096]
+        tifffile.imwrite(picture, rng.poisson(10 + scene / 8).astype(np.uint16))
+        short, long = (write(Path(scratch, f"{n}.tif"), n) for n in (1000, 10_000))
+
+        then, thousand = (
+            min(_seconds(*run) for _ in range(2)) for run in [(old, picture), (ROOT, short)]
+        )
+        ten_thousand = _seconds(ROOT, long)
+        large = write(Path(scratch, "large.tif"), 4000, copies=4)
+        peak = peak_megabytes(*DENOISE, "apply", large, "--threads", 2)
+        size = large.stat().st_size / 1e6
+    rows = [
+        [f"1,000 × 128 × 128; release {RELEASE} on a picture of as many pixels", thousand, then],
+        ["10,000 frames; 1,000 frames", ten_thousand, thousand],
+    ]
+    header = ["`denoise apply`, no flags, one thread", "First, s", "Second, s", "Ratio"]
+    return [
+        *table(header, [[*row, row[1] / row[2]] for row in rows]),
+        "",
+        f"4,000 frames of 512 × 512, a file of {size:.0f} MB, peak at {peak} MB on two threads.",
+    ]
+
+
+def _seconds(tree: Path, path: Path) -> float:
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "denoise", "apply", str(path), "--threads", "1", "--overwrite"]
+    subprocess.run(command, check=True, capture_output=True, cwd=tree)
+    return time.perf_counter() - start
