@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from denoise.series.images import denoise_images
 from denoise.series.method import Method, Prepared, by_atoms, by_layers
-from denoise.series.rays import hide_lone_values
 
 Array = NDArray[np.float32]
 
+SHORTEST = 8  # Planes. Fewer go together only if the user asks, and then in the whole field.
 ADDED = 0.5  # The made noise, in σ.
 LAYER_PLANES = 16  # The layers are tried on so many.
 HIGHEST_RANK = 0.45  # Beyond this share of the planes, picture and noise cannot be told apart.
@@ -37,17 +37,16 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
     """Return the best way along the axis. The layers need an axis that `is_ordered`, as time is."""
     noise = sample.noise
     even = noise.forward(sample.planes)
-    hide_lone_values(even)
     made = np.random.default_rng(0).standard_normal(even.shape, np.float32)
     scale = (1 + ADDED**2) ** -0.5
     noisy, target = scale * (even + ADDED * made), scale * (even - made / ADDED)
-    known = np.ones(even.shape, bool) if sample.missing is None else ~sample.missing
+    known = ~sample.replaced
 
     hasty = replace(method, flat=method.quick)
     ways = [replace(hasty, whole_field=whole_field) for whole_field in (False, True)]
     results = [by_atoms(noisy, noise, way) for way in ways]
     errors = [(clean - target) * known for clean, _ in results]
-    best = int(_lead(errors[1], errors[0]) > SURE)
+    best = int(len(even) < SHORTEST or _lead(errors[1], errors[0]) > SURE)
     method, n_atoms = replace(method, whole_field=bool(best)), results[best][1]
 
     some = slice(max(len(even) - LAYER_PLANES, 0) // 2, (len(even) + LAYER_PLANES) // 2)

@@ -44,7 +44,7 @@ class Prepared(NamedTuple):
 
     planes: Array
     live: NDArray[np.bool_]  # Which of all the planes they are.
-    missing: NDArray[np.bool_] | None  # Which of their values are stand-ins.
+    replaced: NDArray[np.bool_]  # Which of their values are stand-ins.
     centre: float
     unit: float
     noise: AxisNoise
@@ -57,11 +57,8 @@ def find_change(
     prepared = prepare(values, sigma)
     if prepared is None:
         return np.zeros(values.shape, np.float32)
-    planes, live, missing, _, unit, noise = prepared
+    planes, live, replaced, _, unit, noise = prepared
     noisy = noise.forward(planes)
-    kept = hide_lone_values(noisy)
-    if missing is not None:
-        kept |= missing
     if strength != 1:
         noisy /= strength
     if method.layers == 1:
@@ -76,10 +73,10 @@ def find_change(
         clean *= strength
     change = noise.inverse(clean)
     change -= planes
-    change[kept] = 0
+    change[replaced] = 0
     if noise.curve:
         _restore_mean(change, noise, planes.mean(axis=0), strength, method.flat)
-        change[kept] = 0
+        change[replaced] = 0
     if not np.finfo(np.float32).tiny * REACH < unit < np.finfo(np.float32).max / REACH:
         change = change.astype(np.float64)
     change *= unit
@@ -118,11 +115,14 @@ def prepare(values: NDArray[np.floating], sigma: Sigma) -> Prepared | None:
         planes, missing = planes[live], None if missing is None else missing[live]
     if missing is not None and missing.any():
         planes = filled(planes, missing)
+    replaced = hide_lone_values(planes)
+    if missing is not None:
+        replaced |= missing
     if sigma is None:
         noise = measure_noise(planes, missing)
     else:
         noise = AxisNoise.given(np.broadcast_to(sigma / unit, values.shape), live)
-    return Prepared(planes, live, missing, centre, unit, noise)
+    return Prepared(planes, live, replaced, centre, unit, noise)
 
 
 def by_atoms(noisy: Array, noise: AxisNoise, method: Method) -> tuple[Array, float]:

@@ -76,7 +76,7 @@ class AxisNoise:
         if self.spectra is None:
             return planes
         down, across = (
-            _filter(spectrum**exponent, length)
+            _filter(spectrum, exponent, length)
             for spectrum, length in zip(self.spectra, planes.shape[-2:], strict=True)
         )
         return down @ planes @ across
@@ -170,8 +170,8 @@ def _spectrum(planes: Array) -> Array:
     return np.maximum(spectrum / spectrum.max(), 1 / STEEPEST)
 
 
-def _filter(response: Array, length: int) -> Array:
-    """Return the symmetric matrix that filters a line of this length."""
+def _filter(spectrum: Array, exponent: float, length: int) -> Array:
+    """Return the symmetric matrix that filters a line by a power of the spectrum."""
     cosines = dct(np.eye(length), axis=0, norm="ortho")
-    gains = np.interp(np.arange(length) / length, np.arange(SEGMENT) / SEGMENT, response)
+    gains = np.interp(np.arange(length) / length, np.arange(SEGMENT) / SEGMENT, spectrum) ** exponent
     return (cosines.T * gains @ cosines).astype(np.float32)

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-from scipy.ndimage import maximum_filter
+from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from denoise.series import haar
@@ -71,13 +70,11 @@ def test_a_curve_is_numpys_and_goes_on_beyond_its_ends():
     assert_allclose(piecewise_linear(values, xs, ys), expected, atol=1e-4)
 
 
-def test_lone_values_are_those_far_beyond_their_six_neighbours():
-    planes = normal((5, 9, 8)).astype("f4")
-    planes[0, 0, 0], planes[4, 5, 7], planes[2, 3, 3:5], planes[:, 7, 2] = 50, -50, 50, 50
-    cross = np.abs(np.indices((3, 3, 3)) - 1).sum(axis=0) == 1
-    high, low = (s * maximum_filter(s * planes, footprint=cross, mode="mirror") for s in (1, -1))
-    lone = (planes > high + 10) | (planes < low - 10)
-    expected = np.where(lone, planes.clip(low, high), planes)
-    assert lone.sum() == 2
-    assert_array_equal(hide_lone_values(planes[:, None])[:, 0], lone)
-    assert_array_equal(planes, expected)
+def test_lone_values_stand_out_in_one_plane_only():
+    planes = normal((5, 64, 64)).astype("f4")
+    planes[0, 0, 0], planes[4, 5, 63], planes[2, 3, 3:5], planes[:, 7, 2] = 50, -50, 50, 50
+    expected = planes.copy()
+    expected[0, 0, 0] = max(planes[0, 0, 1], planes[0, 1, 0])
+    expected[4, 5, 63] = min(planes[4, 4, 63], planes[4, 6, 63], planes[4, 5, 62])
+    assert np.argwhere(hide_lone_values(planes[:, None])[:, 0]).tolist() == [[0, 0, 0], [4, 5, 63]]
+    assert_allclose(planes, expected, atol=1e-4)
