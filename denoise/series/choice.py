@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from denoise.series.images import denoise_images
 from denoise.series.method import Method, Prepared, by_atoms, by_layers
+from denoise.series.noise import SHORTEST
 
 Array = NDArray[np.float32]
 
-SHORTEST = 8  # Planes. Fewer go together only if the user asks, and then in the whole field.
 ADDED = 0.5  # The made noise, in σ.
 LAYER_PLANES = 16  # The layers are tried on so many.
 HIGHEST_RANK = 0.45  # Beyond this share of the planes, picture and noise cannot be told apart.

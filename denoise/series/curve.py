@@ -14,7 +14,7 @@ Array = NDArray[np.float32]
 QUANTILES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998, 1)
 SAMPLE = 100_000  # Cells of 4 × 4 pixels.
 FEWEST = 25  # In a bin.
-KNOTS = 24
+KNOTS, BEYOND = 24, 1.5
 MISFIT = 0.12  # Of the variance. Where the curve fits worse, the map is left to describe the noise.
 EVEN = 1.25  # σ that varies by less is left to the map. A curve raises the picture's rank.
 
@@ -61,7 +61,8 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
     if full.sum() < 4:
         return None
     centres = np.bincount(bins, brightness)[full] / counts[full]
-    knots = centres[0] + np.ptp(centres) * np.linspace(0, 1, KNOTS) ** 2
+    # Single pixels get brighter than any bin of cells, so the curve goes on beyond the last.
+    knots = centres[0] + BEYOND * np.ptp(centres) * np.linspace(0, 1, KNOTS) ** 2
 
     variances = np.ones(KNOTS)
     for _ in range(4):
@@ -76,7 +77,10 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
     misfits = np.log(seen / np.interp(centres, knots, variances))
     if np.average(misfits**2, weights=np.minimum(counts[full], 1000)) > MISFIT**2:
         return None
-    if np.ptp(np.log(variances)) < 2 * np.log(EVEN) or not np.diff(np.float32(knots)).all():
+    if (
+        np.ptp(np.log(fit(centres).clip(seen.min()))) < 2 * np.log(EVEN)
+        or not np.diff(np.float32(knots)).all()
+    ):
         return None
     return Curve(knots.astype(np.float32), np.sqrt(variances).astype(np.float32))
 

@@ -2,11 +2,14 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
 
 from denoise.engines import Engine
+from denoise.series.gaps import filled
 from denoise.series.haar import binned
 from denoise.series.images import denoise_patches
 from denoise.series.patches import cover
+from denoise.series.regression import regress
 from denoise.series.traces import denoise_traces
 
 Array = NDArray[np.float32]
@@ -14,7 +17,25 @@ Array = NDArray[np.float32]
 UNLIKELY = 6.0  # In σ. Gaussian noise goes further once in 500 million values.
 SAMPLE = 200_000  # Values from which the tail of the noise is measured.
 OCTAVES = 3  # Spots are sought in squares of 2, 4 and 8 pixels.
+ALONE = 0.6  # A spot is in one plane if no other differs by this share as much.
 RUN = 8  # Planes that are summed, to find a pixel whose trace is odd but smooth.
+
+
+def without_spots(noisy: Array) -> Array:
+    """Replace spots in one of (N, Z, H, W) planes by what the other planes predict there.
+
+    The whole field's atoms would spread them over the other planes. `restore_events` finds them
+    again, in what was removed.
+    """
+    sizes = abs(regress(binned(noisy), clip=False).noise)
+    highest = sizes.max(axis=0)
+    is_alone = (sizes > ALONE * highest).sum(axis=0) == 1
+    cells = (sizes == highest) & is_alone & (highest > _limit(sizes))
+    if not cells.any():
+        return noisy
+    cells = maximum_filter(cells, (1, 1, 3, 3)).repeat(2, axis=2).repeat(2, axis=3)
+    spots = np.pad(cells, [(0, length % 2 * (k > 1)) for k, length in enumerate(noisy.shape)])
+    return filled(noisy, spots)
 
 
 def restore_events(noisy: Array, clean: Array, engine: Engine) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from denoise.engines import Engine
 from denoise.noise.samples import NO_DATA
-from denoise.series.events import restore_events
+from denoise.series.events import restore_events, without_spots
 from denoise.series.field import denoise_coefficients, field_atoms
 from denoise.series.gaps import filled
 from denoise.series.images import denoise_images
@@ -64,7 +64,7 @@ def find_change(
     if method.layers == 1:
         clean = by_layers(noisy, noise, method)
     else:
-        clean, _ = by_atoms(noisy, noise, method)
+        clean, _ = by_atoms(without_spots(noisy) if method.whole_field else noisy, noise, method)
     if 0 < method.layers < 1:
         clean += method.layers * (by_layers(noisy, noise, method) - clean)
     for k in range(noisy.shape[1]):

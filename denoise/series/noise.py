@@ -19,6 +19,7 @@ from denoise.series.regression import RUN, regress
 Array = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
+SHORTEST = 8  # Planes. Among fewer, regression leaves too much of the picture.
 MAP_SAMPLES = 3000  # Behind each value of the map, which is then within about 1.3%.
 FAINTEST = 0.1  # Of the typical σ. No pixel is taken for quieter.
 CHANCE = 2.0  # A factor counts where its variance is so many times what chance would give.
@@ -90,9 +91,15 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
     if curve:
         planes = curve.forward(planes)
         finest, rank, shared = regress(diagonal(planes))
+    if len(planes) < SHORTEST:
+        flat = _flat_cells(planes)
+        known = flat if known is None else flat & known
     gains = _gains(finest**2, known)
     noise_map = _map(finest**2 / gains**2, known, planes.shape[2:])
     noise = AxisNoise(gains, noise_map, rank=rank, shared=shared)
+
+    if len(planes) < SHORTEST:
+        return replace(noise, curve=curve)
 
     middle = slice(max(len(planes) - RUN, 0) // 2, (len(planes) + RUN) // 2)
     even = planes[middle] / (gains[middle] * noise_map)
@@ -111,6 +118,13 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
             known = np.tile(binned(~known) == 0, (1, 3, 1, 1))
         noise = replace(noise, gains=_gains(coarser**2, known))
     return replace(noise, curve=curve)
+
+
+def _flat_cells(planes: Array) -> Mask:
+    """Mark the half of each plane's cells with the least texture, judged by the other details."""
+    across, down, _ = details(planes)
+    texture = gaussian_filter(across**2 + down**2, (0, 0, 1, 1))
+    return texture <= np.median(texture, axis=(1, 2, 3), keepdims=True)
 
 
 def _gains(energy: Array, known: Mask | None) -> Array:
@@ -173,5 +187,7 @@ def _spectrum(planes: Array) -> Array:
 def _filter(spectrum: Array, exponent: float, length: int) -> Array:
     """Return the symmetric matrix that filters a line by a power of the spectrum."""
     cosines = dct(np.eye(length), axis=0, norm="ortho")
-    gains = np.interp(np.arange(length) / length, np.arange(SEGMENT) / SEGMENT, spectrum) ** exponent
+    gains = (
+        np.interp(np.arange(length) / length, np.arange(SEGMENT) / SEGMENT, spectrum) ** exponent
+    )
     return (cosines.T * gains @ cosines).astype(np.float32)

@@ -27,8 +27,8 @@ class Regression(NamedTuple):
     shared: float  # About the correlation between the noise of neighbouring planes.
 
 
-def regress(details: Array) -> Regression:
-    """Regress each plane of some fine details on the others of its run."""
+def regress(details: Array, clip: bool = True) -> Regression:
+    """Regress each plane on the others of its run. Unless told not to, clip what is no noise."""
     noise, rank, shared = np.empty_like(details), 0, []
     for run in runs(len(details)):
         samples = details[run].reshape(run.stop - run.start, -1)
@@ -41,8 +41,10 @@ def regress(details: Array) -> Regression:
         variances, factors = _own_variances(covariance, np.diag(precision), n_samples)
         weights = precision * np.sqrt(variances / np.diag(precision) * n_samples / freedom)[:, None]
         left = weights.astype(np.float32) @ samples
-        limit = CLIP * np.quantile(abs(left[:, :: n_samples // 1024 | 1]), 0.99, axis=1)[:, None]
-        noise[run] = np.clip(left, -limit, limit).reshape(noise[run].shape)
+        if clip:
+            common = np.quantile(abs(left[:, :: n_samples // 1024 | 1]), 0.99, axis=1)[:, None]
+            np.clip(left, -CLIP * common, CLIP * common, out=left)
+        noise[run] = left.reshape(noise[run].shape)
         rank += factors
         shared.append(_shared(precision))
     return Regression(noise, rank / len(details), float(np.mean(shared)))

@@ -18,10 +18,11 @@ def normal(shape):
     return np.random.default_rng(0).normal(size=shape)
 
 
-def measured(noisy):
+def measured(clean, noisy):
     """Return σ at each value."""
     found = prepare(noisy[:, None], None)
-    return found.unit * found.noise.deviation(found.planes)[:, 0]
+    brightness = ((clean - found.centre) / found.unit).astype("f4")[:, None]
+    return found.unit * found.noise.deviation(brightness)[:, 0]
 
 
 @pytest.mark.parametrize(
@@ -36,9 +37,9 @@ def measured(noisy):
     ids=["even", "under texture", "by band", "over the frame", "by brightness"],
 )
 def test_sigma_is_found_at_each_value(clean, sigma):
-    error = np.log(measured(clean + sigma * normal(clean.shape)) / sigma)
+    error = np.log(measured(clean, clean + sigma * normal(clean.shape)) / sigma)
     assert abs(error.mean()) < 0.04
-    assert error.std() < 0.09
+    assert error.std() < 0.08
 
 
 def test_noise_that_is_smeared_along_rows_is_made_white():
