@@ -1,71 +1,65 @@
-"""This code beside the first release, in turns: a large photograph, and a step of training."""
+"""This code beside the last release, in turns: white noise, a large photograph, and `learn`."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import tifffile
 
-from benchmarks.common import camera_mosaic, table
+from benchmarks.common import camera_mosaic, data_folder, table
+from benchmarks.limits import AVX2
 
-ROOT, RELEASE = Path(__file__).parents[2], "5411d23"
-# Each prints the seconds for 100 steps of three crops, on all passes of the grey dictionary.
-STEPS_WITH_JAX = """
-import time, pathlib, skimage.data, denoise
-from denoise.tuning.crops import Crops
-from denoise.tuning.training import Schedule, tune
-start, times = denoise.Dictionary.builtin(), []
-crops = Crops([skimage.data.camera()[..., None].astype("f4")])
-tune(start, crops, Schedule.default(start, 110, 0), pathlib.Path("none"),
-     lambda done: times.append(time.perf_counter()))
-print(times[-1] - times[9])
-"""
-STEPS = """
-import sys, time, numpy as np, denoise
-from denoise.engines.chains import read_chains
-from denoise.learning.crops import Crops
-from denoise.learning.training import Example, Schedule, Trainer, train
-chains, times = read_chains(denoise.Dictionary.load(sys.argv[1])), []
-start = chains["main"]._replace(passes=chains["main"].passes + chains["main_fast"].passes)
-noisy = np.random.default_rng(0).standard_normal((1, 512, 512, 1), "f4")
-crops = Crops([Example(noisy, noisy, 0 * noisy, np.ones((), "f4"))], 3)
-train(Trainer(start, True), crops, Schedule(110, 1e-4), None,
-      lambda done: times.append(time.perf_counter()))
-print(times[-1] - times[9])
+ROOT, RELEASE = Path(__file__).parents[2], "9ab00fd"
+TURNS = 3
+# Prints the seconds that a set takes at σ = 25 on one thread, after compiling.
+WHITE = """
+import sys, time
+sys.path.append("scripts")
+from benchmarks.common import load, ours, with_noise
+noisy = with_noise(load(sys.argv[1]), 25)
+ours(noisy[:1], sigma=25)
+start = time.perf_counter()
+ours(noisy, sigma=25, threads=1)
+print(time.perf_counter() - start)
 """
 
 
 def measure() -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
-        old, photo = Path(scratch, "old"), Path(scratch, "photo.tif")
+        old, photo, small = (Path(scratch, name) for name in ("old", "photo.tif", "small.tif"))
         subprocess.run(["git", "archive", "-o", f"{old}.tar", RELEASE], check=True, cwd=ROOT)
         old.mkdir()
         subprocess.run(["tar", "-xf", f"{old}.tar"], check=True, cwd=old)
+        tifffile.imwrite(photo, camera_mosaic(4000, 6000))
+        tifffile.imwrite(small, camera_mosaic(600, 600))
+        learn = ["learn", data_folder() / "kinds/text/train", "-o", Path(scratch, "text.npz")]
 
-        for size in ((600, 600), (4000, 6000)):  # The first compiles.
-            tifffile.imwrite(photo, camera_mosaic(*size))
-            apply = ["-m", "denoise", "apply", photo, "--threads", 2, "--overwrite"]
-            applying = [_run(tree, *apply)[0] for tree in (old, ROOT)]
-        weights = old / "denoise" / "dictionaries" / "grey.npz"
-        runs = [(old, "-c", STEPS_WITH_JAX), (ROOT, "-c", STEPS, weights)]
-        training = [float(_run(*run, one_core=True)[1]) for run in runs]
-    rows = [
-        [name, then, now, now / then]
-        for name, (then, now) in {
-            "`apply` on 24 MP from cameras, no flags, two threads": applying,
-            "100 steps of training the same 11 passes on one core; the release used JAX": training,
-        }.items()
-    ]
-    return table(["Work", "First release, s", "Now, s", "Ratio"], rows)
+        def in_turns(run: Callable[[Path], float], turns: int) -> list[float]:
+            seconds = [[run(tree) for tree in (old, ROOT)] for _ in range(turns)]
+            then, now = map(min, zip(*seconds, strict=True))
+            return [then, now, now / then]
+
+        in_turns(lambda tree: _command(tree, "apply", small), 1)  # It compiles.
+        rows = [
+            ["Set12, one thread, AVX2 code", *in_turns(lambda t: _white(t, "set12"), TURNS)],
+            ["Colour Kodak, the same", *in_turns(lambda t: _white(t, "kodak"), TURNS)],
+            ["24 MP from cameras, no flags", *in_turns(lambda t: _command(t, "apply", photo), 1)],
+            ["`learn` on text", *in_turns(lambda t: _command(t, *learn), 2)],
+        ]
+    return table(["Work", "Last release, s", "Now, s", "Ratio"], rows)
 
 
-def _run(tree: Path, *arguments: object, one_core: bool = False) -> tuple[float, str]:
-    """Run Python on the code in a tree, and return its seconds and what it printed."""
-    pin = ["taskset", "-c", str(min(os.sched_getaffinity(0)))] if one_core else []
+def _white(tree: Path, images: str) -> float:
+    command, settings = [sys.executable, "-c", WHITE, images], os.environ | AVX2
+    return float(subprocess.check_output(command, cwd=tree, env=settings))
+
+
+def _command(tree: Path, *arguments: object) -> float:
+    command = [sys.executable, "-m", "denoise", *map(str, arguments), "--overwrite"]
     start = time.perf_counter()
-    command = [*pin, sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, check=True, capture_output=True, text=True, cwd=tree)
-    return time.perf_counter() - start, done.stdout
+    subprocess.run(command, check=True, capture_output=True, cwd=tree)
+    return time.perf_counter() - start
