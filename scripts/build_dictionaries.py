@@ -47,12 +47,19 @@ def grey(build: Build) -> None:
     build.train("main", [1], with_early_exit(start, 5), draw, Schedule(36_000, 3e-3))
 
 
+def fast(build: Build) -> None:
+    """The early exit shares its layers with a longer network. On their own they do better."""
+    start, draw = build.networks(1)["main"].fast, pictures.WhiteCrops(1, 10)
+    build.train("fast_main", [1], start, draw, Schedule(10_000, 2e-3, seed=1))
+    build.copy_to_colour("fast_main", "fast_luminance")
+
+
 def colour(build: Build) -> None:
     """Most of the error is in the luminance, which the grey network does. A small one follows."""
     luminance = build.networks(1)["main"]
-    start = threshold_network(build.load(3).atoms, Patch(1, 6, 6, 3), 3, 6, 64, following=True)
-    build.train("main", [3], start, pictures.WhiteCrops(3, 8, luminance), Schedule(12_000, 3e-3))
-    build.put(3, "luminance", luminance, build.load(1).recipe["runs"]["main"])
+    start = threshold_network(build.load(3).atoms, Patch(1, 6, 6, 3), 3, 7, 64, following=False)
+    build.train("main", [3], start, pictures.WhiteCrops(3, 6, luminance), Schedule(18_000, 4e-3))
+    build.copy_to_colour("main", "luminance")
 
 
 def camera(build: Build) -> None:
@@ -74,7 +81,7 @@ def grey_camera(build: Build) -> None:
     """The grey network, cut short, learns correlated and misjudged noise at every scale."""
     taken = shots.shots(1, build.scaled(N_SHOTS[1]))
     examples = shots.examples(taken, _engine(build, 1, correlated=False), range(9))
-    start = build.networks(1)["main"].fast
+    start = build.networks(1)["fast_main"]
     build.train("camera", [1], start, Crops(examples, 10), Schedule(5_000, 1.5e-3))
 
 
@@ -133,7 +140,7 @@ def _from_examples(examples: list[Example], patch: Patch, depth: int, width: int
     return threshold_network(atoms, patch, patch.rows // 2, depth, width, following=True)
 
 
-_PARTS = (atoms, grey, colour, camera, grey_camera, volume, pair, bayer, jpeg, jpeg_colour)
+_PARTS = (atoms, grey, fast, colour, camera, grey_camera, volume, pair, bayer, jpeg, jpeg_colour)
 PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":

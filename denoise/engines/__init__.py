@@ -35,6 +35,7 @@ class Engine:
     on_scales: float = 1.0  # The share of the noise to assume at each scale of a pyramid.
     plane_margin: int = 0  # Planes before and after a block that it needs; 0 for a 2-D engine.
     denoise_coarse: Denoiser | None = None  # For smaller scales, if it differs.
+    denoise_bayer: Denoiser | None = None  # For the four channels of a mosaic, if it can.
 
     def __call__(self, tile: Tile, sigma: Tile | None = None) -> Tile:
         """Denoise a (..., H, W, C) tile, even if the dictionary has other channels.
@@ -42,6 +43,8 @@ class Engine:
         `sigma` is (..., H, W, 1): each pixel's noise, where it is not 1 everywhere.
         """
         height, width, channels = tile.shape[-3:]
+        if channels == 4 and self.denoise_bayer:
+            return self.denoise_bayer(tile, sigma)
         if channels > self.channels:
             return np.concatenate([self(tile[..., [c]], sigma) for c in range(channels)], axis=-1)
         padded = self._to_whole_strides(tile)
@@ -92,6 +95,7 @@ def choose_engine(
             _checked(stride or TUNED_STRIDE, TUNED_STRIDE, "for the tuned engine"),
             plane_margin=unrolled.PLANE_MARGIN if depth > 1 else 0,
             denoise_coarse=unrolled.route(dictionary, situation._replace(coarse=True), dense),
+            denoise_bayer=unrolled.bayer_route(dictionary, situation, dense),
         )
 
     from denoise.engines import omp

@@ -84,11 +84,12 @@ def route(dictionary: Dictionary, situation: Situation, dense: bool = False) -> 
         :1
     ]
 
-    def in_plane(name: str) -> Network:
-        return networks[name].fast if fast or across else networks[name]
+    def network(name: str, short: bool) -> Network:
+        return networks.get(f"fast_{name}", networks[name].fast) if short else networks[name]
 
-    steps: list[Network | NonLocal] = [in_plane(first)]
-    steps += [networks[name].fast if fast else networks[name] for name in across]
+    is_short = fast or bool(across)  # What the layers within a plane leave, those across make up.
+    steps: list[Network | NonLocal] = [network(first, is_short)]
+    steps += [network(name, fast) for name in across]
     # Correlated noise would make patches look alike that are not.
     similar = "similar_volume" if across else "similar"
     if similar in non_local and not (fast or correlated):
@@ -96,7 +97,15 @@ def route(dictionary: Dictionary, situation: Situation, dense: bool = False) -> 
     if situation.finish in networks and not coarse:
         steps.append(networks[situation.finish])
     has_luminance = first == "main" and "luminance" in networks
-    return Route(tuple(steps), in_plane("luminance") if has_luminance else None, dense)
+    return Route(tuple(steps), network("luminance", is_short) if has_luminance else None, dense)
+
+
+def bayer_route(dictionary: Dictionary, situation: Situation, dense: bool = False) -> Route | None:
+    """The route for a mosaic's four channels, if the dictionary has one for this situation."""
+    network = read_networks(dictionary).get("bayer")
+    if network is None or situation.depth > 1 or situation.correlated:
+        return None
+    return Route((network.fast if situation.fast else network,), dense=dense)
 
 
 def _no_larger_than_noise(change: Array, sigma: Array | None) -> Array:

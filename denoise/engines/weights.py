@@ -38,7 +38,10 @@ def read_networks(dictionary: Dictionary) -> dict[str, Network]:
             raise ValueError("arrays are missing or left over")
         for name, network in networks.items():
             planes, _, _, channels = network.patch
-            if name in FIRST and (planes, channels) != (1, dictionary.channels):
+            if name.removeprefix("fast_") in FIRST and (planes, channels) != (
+                1,
+                dictionary.channels,
+            ):
                 raise ValueError("a first network must take whole planes")
             if channels not in ((4,) if name == "bayer" else (1, dictionary.channels)):
                 raise ValueError("a network has other channels than the atoms")

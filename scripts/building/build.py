@@ -22,7 +22,7 @@ SOURCES = (
     f"set); scikit-image's {', '.join(pictures.BUNDLED)}; made pictures, clips and shots"
 )
 # Chosen on the validation photographs and made clips, for the most gain in the least time.
-NON_LOCAL = {"similar": NonLocal(7, 0.8, 5), "similar_volume": NonLocal(6, 0.9, 4, reach=5)}
+NON_LOCAL = {"similar": NonLocal(9, 0.6, 6), "similar_volume": NonLocal(6, 0.9, 4, reach=5)}
 FURTHER = 0.4  # A trained network goes on at this share of the learning rate.
 
 
@@ -77,6 +77,9 @@ class Build:
         tuning |= {key: array.astype(np.float16) for key, array in tuning.items() if "." in key}
         recipe = old.recipe | {"images": SOURCES, "runs": old.recipe.get("runs", {}) | {name: runs}}
         self.save(Dictionary(old.atoms, recipe, tuning))
+
+    def copy_to_colour(self, name: str, new_name: str) -> None:
+        self.put(3, new_name, self.networks(1)[name], self.load(1).recipe["runs"][name])
 
     def save(self, dictionary: Dictionary) -> None:
         dictionary.save(self.folder / BUILTIN_FILES[dictionary.channels], overwrite=True)

@@ -17,10 +17,12 @@ def kept(make: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(make)
     def load(*arguments: int) -> Any:
         path = FOLDER / ("-".join([make.__name__, *map(str, arguments)]) + ".pickle")
-        if not path.exists():
-            made = make(*arguments)
-            with atomic_write(path, overwrite=True) as file:
-                pickle.dump(made, file)
-        return pickle.loads(path.read_bytes())
+        if path.exists():
+            with path.open("rb") as saved:
+                return pickle.load(saved)
+        made = make(*arguments)
+        with atomic_write(path, overwrite=True) as file:
+            pickle.dump(made, file)
+        return made
 
     return load
