@@ -9,7 +9,7 @@ import tifffile
 from scipy.ndimage import gaussian_filter, maximum_filter
 
 import denoise
-from benchmarks import series_peers as peers
+from benchmarks import long_axes_peers as peers
 from benchmarks.common import data_folder, table
 from benchmarks.remembered import remembered
 
