@@ -19,6 +19,8 @@ SECTIONS = [
     "hard",
     "kinds",
     "stacks",
+    "long_axes",
+    "long_axes_limits",
     "speed",
     "limits",
     "release",
