@@ -7,7 +7,6 @@ Examples are kept in build/noise; delete them after a change to the features or 
 """
 
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +17,13 @@ from benchmarks.common import data_folder, table
 from blotless.blas import single_threaded_blas
 from building import patterns
 from denoise.colour import to_opponent
-from denoise.noise import spectrum
+from denoise.noise import perceptron, spectrum
 from denoise.noise.estimate import stabilise
 from denoise.noise.features import measure
+from denoise.noise.perceptron import Layers
 from denoise.noise.stabilise import Stabiliser
 from denoise.simulate.camera import Camera
-from made import noises, pictures
+from made import fitting, noises, pictures
 from made.pictures import between
 
 CACHE = Path(__file__).parents[1] / "build" / "noise"
@@ -54,9 +54,10 @@ GRAINY = {"grain": 0.45, "blurred": 0.3, "speckle": 0.1, "none": 0.15}
 DENSE = {"dense": 1.0}
 MIXES = 18 * [NOISES] + 4 * [QUIET] + 3 * [GRAINY] + 4 * [DENSE]  # What each batch is drawn from.
 KINDS = [*NOISES, "faint", "grain", "dense"]
-N_NETWORKS, HIDDEN = 3, [128, 96, 64]
-STEPS, ROWS, RATE, DECAY = 12_000, 256, 2e-3, 0.5
-JITTER = 0.1  # Added to the whitened features, against overfitting.
+N_NETWORKS = 3
+RECIPE = fitting.Recipe(
+    [128, 96, 64, len(spectrum.SHARES)], steps=12_000, rows=256, rate=2e-3, decay=0.5, jitter=0.1
+)
 FAINT = 0.01  # Of its range, what a clean picture may lose. That is 40 dB down.
 NEXT_TO_NONE = 0.1  # Of the features' unit. Bands weaker than this need not be told apart.
 
@@ -192,57 +193,27 @@ def split(rows: np.ndarray) -> list[np.ndarray]:
     return np.split(rows, [-len(spectrum.SHARES) - 2, -2, -1], axis=1)
 
 
-def fit(rows: np.ndarray, seed: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Minimise the absolute error of the logarithms with AdamW.
+def loss(layers: Layers, features: np.ndarray, bands: np.ndarray, faint: np.ndarray) -> np.ndarray:
+    """The absolute error of the logarithms.
 
     That gives the median, which does not split the difference between texture and noise.
     """
     import jax
     import jax.numpy as jnp
 
-    features, bands, faint, _ = split(rows)
-    # The features rise and fall together, and what tells noise from picture is where they do not.
-    variances, axes = np.linalg.eigh(np.cov(features.T))
-    centre, whitening = features.mean(axis=0), np.float32(axes / np.sqrt(variances + 1) @ axes.T)
-    features = (features - centre) @ whitening
-    rng, sizes = np.random.default_rng(seed), [features.shape[1], *HIDDEN, bands.shape[1]]
-    layers = [
-        (rng.normal(0, m**-0.5, (m, n)).astype(np.float32), np.zeros(n, np.float32))
-        for m, n in pairwise(sizes)
-    ]
-
-    def loss(layers, features, bands, faint):
-        found = spectrum.network(layers, features)
-        errors = jnp.logaddexp(found, np.log(NEXT_TO_NONE)) - jnp.log(bands + NEXT_TO_NONE)
-        # A clean picture may lose what is too faint to see. It might well be noise of its own.
-        total = jax.nn.logsumexp(2 * found, axis=1, b=spectrum.SHARES, keepdims=True) / 2
-        excess = jnp.maximum(total - jnp.log(faint), 0)
-        errors = jnp.where(bands.any(axis=1, keepdims=True), errors, excess / 2)
-        return jnp.sqrt(errors**2 + 0.01**2).mean()
-
-    @jax.jit
-    def step(layers, mean, square, rate, *examples):
-        slopes = jax.grad(loss)(layers, *examples)
-        mean = jax.tree.map(lambda m, g: 0.9 * m + 0.1 * g, mean, slopes)
-        square = jax.tree.map(lambda s, g: 0.99 * s + 0.01 * g * g, square, slopes)
-        move = jax.tree.map(lambda m, s: m / (jnp.sqrt(s) + 1e-8), mean, square)
-        return jax.tree.map(lambda w, d: w - rate * (d + DECAY * w), layers, move), mean, square
-
-    mean = square = jax.tree.map(np.zeros_like, layers)
-    for k in range(STEPS):
-        chosen = rng.integers(len(rows), size=ROWS)
-        rate = RATE * min(k / 200, 1 - k / STEPS)
-        jitter = JITTER * rng.standard_normal((ROWS, len(centre)), np.float32)
-        examples = features[chosen] + jitter, bands[chosen], faint[chosen]
-        layers, mean, square = step(layers, mean, square, rate, *examples)
-    (weights, offsets), *rest = jax.tree.map(np.asarray, layers)
-    return [(whitening @ weights, offsets - centre @ whitening @ weights), *rest]
+    found = perceptron.predict(layers, features)
+    errors = jnp.logaddexp(found, np.log(NEXT_TO_NONE)) - jnp.log(bands + NEXT_TO_NONE)
+    # A clean picture may lose what is too faint to see. It might well be noise of its own.
+    total = jax.nn.logsumexp(2 * found, axis=1, b=spectrum.SHARES, keepdims=True) / 2
+    excess = jnp.maximum(total - jnp.log(faint), 0)
+    errors = jnp.where(bands.any(axis=1, keepdims=True), errors, excess / 2)
+    return jnp.sqrt(errors**2 + 0.01**2).mean()
 
 
-def errors(layers: list[tuple[np.ndarray, np.ndarray]], rows: np.ndarray) -> list[str]:
+def errors(layers: Layers, rows: np.ndarray) -> list[str]:
     """Tabulate the found over the true deviation; without noise, over 1% of the range."""
     features, bands, faint, kinds = split(rows)
-    found = np.sqrt(np.exp(2 * spectrum.network(layers, features).mean(axis=0)) @ spectrum.SHARES)
+    found = np.sqrt(np.exp(2 * perceptron.predict(layers, features).mean(axis=0)) @ spectrum.SHARES)
     true = np.sqrt(bands**2 @ spectrum.SHARES)
     ratios = found / np.where(true > 0, true, faint[:, 0])
     points = [0.02, 0.1, 0.5, 0.9, 0.98]
@@ -254,11 +225,11 @@ def errors(layers: list[tuple[np.ndarray, np.ndarray]], rows: np.ndarray) -> lis
 
 if __name__ == "__main__":
     held_out, *batches = (batch(number) for number in range(len(MIXES)))
-    networks = [fit(np.vstack(batches), seed) for seed in range(N_NETWORKS)]
-    stacked, arrays = [], {}
-    for k, layers in enumerate(zip(*networks, strict=True)):
+    features, *truths, _ = split(np.vstack(batches))
+    networks = [fitting.fit(features, truths, loss, RECIPE, seed) for seed in range(N_NETWORKS)]
+    stacked = []
+    for layers in zip(*networks, strict=True):
         weights, offsets = (np.stack(part) for part in zip(*layers, strict=True))
         stacked.append((weights, offsets[:, None]))
-        arrays[f"weights{k}"], arrays[f"offsets{k}"] = stacked[-1]
-    np.savez_compressed(spectrum.WEIGHTS, **arrays)
+    perceptron.save(spectrum.WEIGHTS, stacked)
     print("\n".join(errors(stacked, held_out)))

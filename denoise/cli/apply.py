@@ -1,8 +1,9 @@
 """`denoise apply`: denoise files, folders and arrays."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -40,11 +41,11 @@ def apply(
         typer.Option(metavar="omp|tuned", help="By default tuned, if the dictionary is."),
     ] = None,
     sigma: Annotated[
-        float | None,
+        str | None,
         typer.Option(
-            metavar="S",
-            help="Deviation of white noise in the file's units (25 in 8 bits is 6425 in 16). "
-            "By default the noise is estimated.",
+            metavar="S|MAP.tif",
+            help="Standard deviation of white noise in the file's units (25 in 8 bits is 6425 in "
+            "16), or an image of it for each pixel. By default the noise is estimated.",
         ),
     ] = None,
     strength: Annotated[
@@ -72,6 +73,17 @@ def apply(
     ] = False,
     stripes: Annotated[
         str | None, typer.Option(metavar="rows|columns", help="Remove offsets of whole lines.")
+    ] = None,
+    rician: Annotated[
+        bool, typer.Option("--rician", help="The values are magnitudes: take the noise floor off.")
+    ] = False,
+    mosaic: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="RGGB, BGGR, GRBG or GBRG; fields for interlaced video; or none. "
+            "By default as the file says, or guessed.",
+        ),
     ] = None,
     nodata: Annotated[
         float | None,
@@ -136,7 +148,7 @@ def apply(
             raise DenoiseError(f"{report}: the name of a report must end in .html.")
         settings = Settings(
             chosen,
-            sigma,
+            _number_or_map(sigma),
             engine,
             strength,
             chroma_strength,
@@ -147,6 +159,9 @@ def apply(
             hot_pixels=hot_pixels,
             stripes=stripes,
             dtype=dtype,
+            rician=rician,
+            mosaic=mosaic,
+            was_found=dictionary is None and chosen != "builtin",
         )
         options = Options(
             settings,
@@ -173,3 +188,16 @@ def apply(
     tally = Tally(json, report)
     run_batch(jobs, options, tally, threads, scheduler)
     raise typer.Exit(tally.finish(overwrite or skip_existing, passed_over))
+
+
+def _number_or_map(sigma: str | None) -> Any:
+    from denoise.io import read
+    from denoise.io.axes import stored_pixels
+
+    if sigma is None:
+        return None
+    with suppress(ValueError):
+        return float(sigma)
+    if not Path(sigma).exists():
+        raise DenoiseError(f"sigma must be a number or an image file, and {sigma!r} is neither.")
+    return stored_pixels(read(sigma))

@@ -17,8 +17,11 @@ from denoise.errors import DenoiseError
 if TYPE_CHECKING:
     from denoise.dictionary import Dictionary
     from denoise.io import Image
+    from denoise.noise.model import NoiseModel
 
 Facts = Iterator[tuple[str, str]]
+
+MAP_CELLS = 6  # Along the longer side.
 
 
 def info(
@@ -122,9 +125,24 @@ def _about_image(image: "Image") -> Facts:
     image_plan = analyse(image, Settings())
     for group, plan in image_plan.plans.items():
         yield f"noise, {group.name}".removesuffix(", "), plan.noise.describe()
+        yield from _about_map(plan.noise, group.frame)
     if image.others:
         yield "note", f"the file holds {len(image.others)} more images"
     yield from (("note", note) for note in (*image.notes, *image_plan.notes))
+
+
+def _about_map(noise: "NoiseModel", frame: tuple[int, int]) -> Facts:
+    """A small table of σ over the frame, top row first. `apply --also noise` writes all of it."""
+    import numpy as np
+
+    if noise.map is None:
+        return
+    counts = np.ceil(MAP_CELLS * np.divide(frame, max(frame))).astype(int)
+    name = "  σ over the frame"
+    for strip in np.array_split(noise.sigma * noise.map, min(counts[0], len(noise.map))):
+        cells = np.array_split(strip, min(counts[1], strip.shape[1]), axis=1)
+        yield name, " ".join(f"{cell.mean():7.3g}" for cell in cells)
+        name = ""
 
 
 def _about_record(record: dict[str, Any]) -> Facts:

@@ -146,7 +146,7 @@ def training_set_from(
 
     count = max(2, len(samples) * MOST_NOISY_PIXELS // clean.n_pixels)
     planned = [
-        (sample, plan_group(list(sample.pixels), Settings(base, advise=False)))
+        (sample, plan_group(list(sample.pixels), Settings(base, advise=False), even=True))
         for sample in _some(samples, count)
     ]
     planned = [(sample, each) for sample, each in planned if _is_usable(sample, each)]
@@ -177,7 +177,9 @@ def _look_noisy(samples: Sequence[Sample]) -> bool:
 def _finest_noise(pixels: Plane) -> float:
     """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
     details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
-    return min(survey(list(pixels), Settings()).noise.sigma, float(np.sqrt(np.mean(details**2))))
+    return min(
+        survey(list(pixels), Settings(), even=True).noise.sigma, float(np.sqrt(np.mean(details**2)))
+    )
 
 
 def _some(samples: Sequence[Sample], count: int) -> list[Sample]:

@@ -204,9 +204,8 @@ def _unit(choices: Choices) -> Choices:
 
 
 def _stronger(plan: Plan, factors: NDArray[Any]) -> Plan:
-    levels = plan.levels * factors[: plan.channels].astype(np.float32)
     long_axis = plan.long_axis and replace(plan.long_axis, strengths=tuple(factors.tolist()))
-    return replace(plan, levels=levels, long_axis=long_axis)
+    return replace(plan, strengths=(factors[0], factors[1]), long_axis=long_axis)
 
 
 def _cut(span: slice, side: int) -> list[slice]:

@@ -58,10 +58,11 @@ def flattest(power: Array, shares: Sequence[float]) -> Array:
     """Return (shares, C, size²) mean spectra of the flattest shares of (n, C, size²) blocks.
 
     Choosing and measuring on the same coefficients would find blocks whose noise happens to be
-    weak. So the coefficients are split like a chessboard, and each half judges for the other.
+    weak. So the coefficients are split in two, and each half judges for the other. Each has odd
+    and even frequencies, since an edge through a block's middle shows only in the odd ones.
     """
     size = math.isqrt(power.shape[2])
-    black = np.indices((size, size)).sum(axis=0).ravel() % 2 == 0
+    black = np.indices((size, size)).sum(axis=0).ravel() // 2 % 2 == 0
     counts = np.array([min(max(round(share * len(power)), FEWEST), len(power)) for share in shares])
     emphasis = 1 / (0.25 + frequencies(size))  # Pictures show most at low frequencies.
     spectra = np.zeros((len(shares), *power.shape[1:]))

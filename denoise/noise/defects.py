@@ -18,6 +18,7 @@ OUTLYING = 4.5
 GLARING = 10.0  # Heavy-tailed noise seldom gets this far.
 NOTEWORTHY = 30.0  # Specks of dust and glints in a clean photograph seldom get this far.
 UNMISTAKABLE = 12  # Times the range of its neighbours. No lens draws so sharp a point.
+SPILL = 0.3  # Of σ. The mean rise beside outliers that are stars, beyond what chance gives.
 PIECES = 8  # A line is cut into so many. An offset is the same in all of them; a picture is not.
 STRETCH = 15  # Pixels over which flatness is judged; enough to tell it from chance.
 MAX_LENGTH = 2048  # Pixels of a line that measure its offset, to 3% of the noise's deviation.
@@ -55,6 +56,20 @@ def median_replaced(pixels: NDArray[Float], marked: NDArray[np.bool_]) -> NDArra
     result = pixels.copy()
     result[marked] = _median(np.array(ring), axis=0)
     return result
+
+
+def are_stars(window: Array, marked: NDArray[np.bool_]) -> bool:
+    """Whether the marked outliers of a window in units of σ came through a lens.
+
+    However sharp such points are, they raise their four nearest neighbours. Noise does not.
+    """
+    padded, (rows, columns, channels) = _padded(window), np.nonzero(marked)
+    ring = np.array([padded[rows + y, columns + x, channels] for y, x in RING])
+    is_nearest = np.array([1 in place for place in RING])
+    nearest, corners = ring[is_nearest].mean(axis=0), ring[~is_nearest].mean(axis=0)
+    rises = np.sign(window[marked] - corners) * (nearest - corners)
+    rises = rises[np.isfinite(rises)]
+    return bool(len(rises) and rises.mean() > SPILL + 1 / len(rises) ** 0.5)
 
 
 def hot_share(stabilised: list[Window]) -> float:

@@ -1,67 +1,110 @@
-"""Estimate the noise from the image alone: first against brightness, then against scale."""
+"""Estimate the noise from the image alone: against brightness, place and plane, and then scale."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
+from denoise.noise import uneven
 from denoise.noise.bias import inverse_bias
 from denoise.noise.brightness import deviation_curve
 from denoise.noise.defects import median_replaced, unmistakable
+from denoise.noise.features import gridded
 from denoise.noise.model import NoiseModel
 from denoise.noise.photons import photon_model
-from denoise.noise.samples import Window, finite_values, sample_windows
+from denoise.noise.samples import Place, Window, finite_values
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
 from denoise.noise.tones import tone_shift
 
+# Texture passes for correlated noise more easily than for white, so its map needs more evidence.
+SURE = 0.03
+JPEG = 0.3  # How much its grid stands out at a quality under about 85.
+QUIET = 0.3  # The quantile of a map at which the flattest blocks lie.
 
-def estimate(planes: Sequence[Any]) -> NoiseModel:
-    """Return one model for a sequence of (H, W, C) planes."""
-    return estimate_from(sample_windows(planes))
+
+class Sample(NamedTuple):
+    """Windows of some (H, W, C) planes. Without their `places`, the noise is taken to be even."""
+
+    planes: Sequence[Any]
+    windows: list[Window]
+    places: Sequence[Place] = ()
+    periods: tuple[int, int] = (1, 1)  # Of a mosaic, whose colours have windows of their own.
+
+    def evened(self, noise: NoiseModel) -> list[Window]:
+        """Return the windows with the noise's map and gains divided out."""
+        if noise.is_even or not self.places:
+            return self.windows
+        frame, (down, across), windows = self.planes[0].shape[:2], self.periods, []
+        for window, (plane, rows, columns) in zip(self.windows, self.places, strict=True):
+            factor = noise.relative([plane], rows, columns, frame)[0, ::down, ::across, :1]
+            windows.append(uneven.evened(window, factor[: len(window), : window.shape[1]]))
+        return windows
 
 
 @single_threaded_blas()
-def estimate_from(windows: list[Window]) -> NoiseModel:
-    """Return the model for the result of `sample_windows`."""
-    if counted := photon_model(windows):
+def estimate(sample: Sample) -> NoiseModel:
+    """Return one model for all the planes."""
+    if counted := photon_model(sample.windows):
         return counted
-    shape, stabilised = stabilise(windows)
+    shape, stabilised = stabilise(sample.windows)
     if not shape.sigma:
         return shape
-    levels, total = measure_levels(stabilised, shape.deviation.max() / shape.deviation.min())
-    if total < 1e-5:
-        return white(windows, 0.0)
-    deviation = shape.deviation * total
-    sigma = float(np.interp(finite_values(windows), shape.brightness, deviation).mean())
-    model = NoiseModel(sigma, shape.brightness, deviation, shape.bias, levels / total)
-    bias = model.bias
-    if len(deviation) > 1:
-        bias = inverse_bias([window / total for window in stabilised], model)
-    if model.is_correlated and levels.shape[1] == 3:  # A colour camera's.
-        bias = bias + tone_shift(windows, model)
-    return replace(model, bias=bias)
+    probes = uneven.Probes(sample.planes, {place.plane for place in sample.places}, sample.periods)
+    found = probes.compare(shape)
+    if found.map is not None and gridded(sample.windows) > JPEG:
+        # Quantisation empties quiet blocks, so they show less than their error. The estimate reads
+        # such blocks, and the map can only say where there is more.
+        raised = found.map / np.quantile(found.map, QUIET)
+        even = _with_spectrum(shape, sample.windows, stabilised)
+        return replace(even, map=raised.clip(1, None)) if even.sigma else even
+    if not found.is_even:
+        model = _uneven_model(sample, probes, shape, found)
+        if found.gains is not None or not model.is_correlated or found.evidence > SURE:
+            return model
+    return _with_spectrum(shape, sample.windows, stabilised)
 
 
-def stabilise(windows: list[Window]) -> tuple[NoiseModel, list[Window]]:
-    """Return a model that is right but for its level and spectrum, and the windows in its units."""
+def _uneven_model(
+    sample: Sample, probes: uneven.Probes, shape: NoiseModel, found: uneven.Unevenness
+) -> NoiseModel:
+    """Return the whole model, given a first curve and what it has left unexplained."""
+    constant = white(sample.windows, shape.sigma)
+    without_curve = probes.compare(constant) if len(shape.deviation) > 1 else found
+    if found.gains is not None or found.evidence > without_curve.evidence / 2:
+        # That curve explains little, and may have taken place for brightness.
+        shape, _ = stabilise(sample.evened(without_curve.added_to(constant)))
+        found = probes.compare(shape) if len(shape.deviation) > 1 else without_curve
+    shape = found.added_to(shape)
+    if shape.gains is not None:
+        shape = replace(shape, gains=probes.all_gains(shape))
+    windows = sample.evened(shape)
+    return _with_spectrum(shape, windows, stabilise(windows, shape)[1])
+
+
+def stabilise(
+    windows: list[Window], shape: NoiseModel | None = None
+) -> tuple[NoiseModel, list[Window]]:
+    """Return a model that is right but for its level and spectrum, and the windows in its units.
+
+    That model is `shape`, if one is given.
+    """
     rough = white(windows, _roughness(windows))
     if not rough.sigma:
         return rough, windows
     # Squares neither overflow nor vanish in these units, and no-data values are left out.
     units = Stabiliser(rough)
     scaled = _without_outliers([units.forward(window) for window in windows])
-    curve = deviation_curve(scaled)
-    if curve is None:
-        return rough, scaled
-    knots, deviation = curve
-    stabiliser = Stabiliser(replace(rough, brightness=knots, deviation=deviation, bias=0 * knots))
-    shape = replace(
-        rough, brightness=units.inverse(knots), deviation=deviation * rough.sigma, bias=0 * knots
-    )
+    if shape is None:
+        if (curve := deviation_curve(scaled)) is None:
+            return rough, scaled
+        knots, deviation = units.inverse(curve[0]), curve[1] * rough.sigma
+        shape = replace(rough, brightness=knots, deviation=deviation, bias=0 * knots)
+    knots, deviation = units.forward(shape.brightness), shape.deviation / rough.sigma
+    stabiliser = Stabiliser(replace(shape, brightness=knots, deviation=deviation))
     return shape, [stabiliser.forward(window) for window in scaled]
 
 
@@ -75,6 +118,25 @@ def white(windows: list[Window], sigma: float | NDArray[np.floating]) -> NoiseMo
     return NoiseModel(float(sigma), middle, np.array([float(sigma)]), np.zeros(1), levels)
 
 
+def _with_spectrum(
+    shape: NoiseModel, windows: list[Window], stabilised: list[Window]
+) -> NoiseModel:
+    """Complete the result of `stabilise`: its level at each scale, and what preserves the mean."""
+    levels, total = measure_levels(stabilised, shape.deviation.max() / shape.deviation.min())
+    if total < 1e-5:
+        return white(windows, 0.0)
+    deviation = shape.deviation * total
+    sigma = float(np.interp(finite_values(windows), shape.brightness, deviation).mean())
+    model = replace(shape, sigma=sigma, deviation=deviation, levels=levels / total)
+    bias = model.bias
+    if len(deviation) > 1:
+        bias = inverse_bias([window / total for window in stabilised], model)
+    if model.is_correlated and levels.shape[1] == 3:  # A colour camera's.
+        bias = bias + tone_shift(windows, model)
+    # A larger correction says that the curve is wrong, and would move whole surfaces.
+    return replace(model, bias=bias.clip(-deviation, deviation))
+
+
 def _roughness(windows: list[Window]) -> float:
     """Return a typical step between neighbours that differ, or 0 if none do."""
     with np.errstate(invalid="ignore", over="ignore"):
@@ -84,6 +146,6 @@ def _roughness(windows: list[Window]) -> float:
 
 
 def _without_outliers(windows: list[Window]) -> list[Window]:
-    """Mend stuck pixels and fireflies, in windows whose roughness is 1."""
+    """Replace stuck pixels and fireflies by the median, in windows whose roughness is 1."""
     marks = [unmistakable(window) for window in windows]
     return [median_replaced(window, marked) for window, marked in zip(windows, marks, strict=True)]

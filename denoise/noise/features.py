@@ -72,7 +72,7 @@ def measure(windows: list[Window], steepness: float) -> Features | None:
         is_curved,
         min(np.log(steepness), 4),
         *_clipped(windows),
-        _gridded(windows),
+        gridded(windows),
     ]
     rest = [gap, np.arange(channels) > 0, is_curved * level.clip(-3, 3)]
     values = np.column_stack([own, other, *rest, np.tile(common, (channels, 1))])
@@ -135,7 +135,7 @@ def _clipped(windows: list[Window]) -> list[float]:
     return [float(np.mean(values == end)) ** 0.5 for end in (values.min(), values.max())]
 
 
-def _gridded(windows: list[Window]) -> float:
+def gridded(windows: list[Window]) -> float:
     """Return how much every eighth column stands out, as in a JPEG, which empties flat blocks."""
     excesses = []
     for window in windows:

@@ -1,5 +1,6 @@
 """What is known of an image's noise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,6 +50,14 @@ class NoiseModel:
     def is_correlated(self) -> bool:
         """Whether neighbouring pixels share noise, which is then removed at several scales."""
         return len(self.levels) > 1
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest σ that any pixel can have."""
+        factors = [each for each in (self.deviation, self.map, self.gains) if each is not None]
+        return math.prod(float(f.min()) for f in factors), math.prod(
+            float(f.max()) for f in factors
+        )
 
     def relative(
         self, planes: Sequence[int], rows: slice, columns: slice, frame: tuple[int, int]

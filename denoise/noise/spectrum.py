@@ -4,14 +4,13 @@ Even the flattest blocks hold some picture. A small network, fitted to simulated
 strength by `scripts/fit_noise.py`, says how much of what they show is noise.
 """
 
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from denoise.colour import to_opponent
+from denoise.noise import perceptron
 from denoise.noise.blocks import (
     FEWEST,
     Array,
@@ -58,7 +57,9 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
     if measured is None:
         bands = np.tile(_white_in_small_blocks(windows), (len(SHARES), 1))
     else:
-        bands = measured.unit * np.exp(network(_layers(), measured.values).mean(axis=0)).T
+        # The weights stack three networks, and each gives the logarithm of every band's σ.
+        found = perceptron.predict(perceptron.load(WEIGHTS), measured.values)
+        bands = measured.unit * np.exp(found.mean(axis=0)).T
         bands = _bounded(bands, measured.spectra, steepness)
         if steepness == 1:
             bands *= _room_in_steps(windows, bands)
@@ -68,24 +69,6 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
     if len(levels) == 1 and steepness == 1 and total:
         levels = levels * tail_factor(windows, total)
     return levels, total
-
-
-def network(layers: list[tuple[Any, Any]], features: Any) -> Any:
-    """Return the logarithm of each band's deviation, in the features' unit, for each row.
-
-    The weights that ship stack three networks on a first axis, and so does their result.
-    """
-    values = features
-    for weights, offsets in layers[:-1]:
-        values = values @ weights + offsets
-        values = values * (values > 0)
-    return values @ layers[-1][0] + layers[-1][1]
-
-
-@cache
-def _layers() -> list[tuple[Array, Array]]:
-    with np.load(WEIGHTS) as file:
-        return [(file[f"weights{k}"], file[f"offsets{k}"]) for k in range(len(file) // 2)]
 
 
 def _is_white(bands: Array) -> NDArray[np.bool_]:

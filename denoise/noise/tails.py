@@ -4,13 +4,16 @@ import numpy as np
 
 from denoise.noise.blocks import cut_blocks, frequencies, powers
 from denoise.noise.brightness import HIGH, SIZE
-from denoise.noise.defects import GLARING
+from denoise.noise.defects import GLARING, are_stars, outliers
 from denoise.noise.samples import Window
 
 LOW = (frequencies(SIZE) > 0) & ~HIGH
 MOST_BLOCKS, FEWEST = 4000, 200
 TAIL, GAUSSIAN = 0.999, 3.26  # A quantile, and Gaussian noise's there, about its block's mean.
-HEAVY, HEAVIEST = 1.15, 1.5  # Under the first is chance. Over the second are outliers, and mended.
+HEAVY, HEAVIEST = (
+    1.15,
+    1.5,
+)  # Under the first is chance. Over the second are outliers, and replaced.
 CALM = 0.9  # The median size in a block. Gaussian noise gives 0.67 ± 0.1.
 EMPTY = 0.35  # The share of blocks with less power at LOW than at HIGH. Pure noise gives a half.
 
@@ -20,6 +23,9 @@ def tail_factor(windows: list[Window], deviation: float) -> float:
 
     That is 1 where a picture fills the frame, since there assuming more costs detail.
     """
+    first = (windows[0] / deviation).astype(np.float32)
+    if are_stars(first, outliers(first)):
+        return 1.0
     blocks = cut_blocks(windows, SIZE, MOST_BLOCKS).reshape(-1, SIZE, SIZE) / deviation
     power = powers(blocks)
     empty = power[:, LOW].mean(axis=1) < power[:, HIGH].mean(axis=1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from denoise.colour import from_opponent, to_opponent
 from denoise.noise.samples import is_grey
 from denoise.pipeline.plan import Plan
-from denoise.pipeline.stages import AttachSigma, RemoveFloor, SubtractStripes
+from denoise.pipeline.stages import AttachSigma, HideFills, RemoveFloor, SubtractStripes
 from denoise.pipeline.stages.stage import Noisy
 from denoise.series import method
 
@@ -18,7 +18,7 @@ Array = NDArray[Any]
 # the thinnest tile fills a patch.
 MARGIN = 16
 # `denoise.series` evens the noise out by itself, so only these stages come before it.
-STAGES = (SubtractStripes, AttachSigma, RemoveFloor)
+STAGES = (SubtractStripes, AttachSigma, HideFills, RemoveFloor)
 
 
 def find_change(plan: Plan, noisy: Noisy) -> Array:

@@ -43,6 +43,7 @@ class Plan:
     amounts: NDArray[np.float32]  # How much of each channel's change to make, from 0 to 1.
     contrast: float  # The range of the values, in units of σ.
     guards: Guards
+    strengths: tuple[float, float] = (1, 1)  # Factors of 1 or more on σ: for luminance, for chroma.
     shift: NDArray[np.float32] | None = None  # Of the brightness, if reference pairs showed one.
     rician_sigma: float = 0.0  # Of the complex values, if the pixels are their magnitudes.
     grid: Grid = field(default_factory=Grid)

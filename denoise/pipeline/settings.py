@@ -43,6 +43,7 @@ class Settings:
     rician: bool = False
     mosaic: str | None = None
     declared_mosaic: str | None = None  # What the file says, which `mosaic` overrules.
+    was_found: bool = False  # Whether the dictionary merely lay in the working directory.
     advise: bool = True  # Whether to look for defects, for the notes that name a flag.
 
     def __post_init__(self) -> None:
@@ -124,10 +125,17 @@ class Settings:
             dictionary, name, channels, self.stride, self.fast, contrast, depth, correlated
         )
 
+    def passes_over(self, channels: int) -> bool:
+        """Whether a grey dictionary that nobody named gives way to the built-in colour one."""
+        found = self.dictionary if self.was_found else None
+        return isinstance(found, Dictionary) and found.channels < channels
+
     def dictionary_for(self, channels: int) -> Dictionary:
         """Return the dictionary; a name stands for a grey one and a colour one."""
         if isinstance(self.dictionary, str):
             return NAMED_DICTIONARIES[self.dictionary](channels)
+        if self.passes_over(channels):
+            return Dictionary.builtin(channels)
         return self.dictionary
 
 

@@ -145,7 +145,7 @@ def _hash(arrays: Iterable[NDArray]) -> str:
 
 
 def _noise_record(name: str, model: NoiseModel) -> Record:
-    low, high = _rounded(model.deviation.min()), _rounded(model.deviation.max())
+    low, high = map(_rounded, model.span)
     more = {"of": name, "range": low < high and [low, high], "correlated": model.is_correlated}
     return {"sigma": _rounded(model.sigma)} | {key: value for key, value in more.items() if value}
 

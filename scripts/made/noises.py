@@ -32,15 +32,19 @@ def speckle(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.nda
     return clean * rng.gamma(looks, 1 / looks, clean.shape)
 
 
-def blurred(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+def blurred(
+    clean: np.ndarray, sigma: float, rng: np.random.Generator, even: bool = False
+) -> np.ndarray:
     """Return noise that optics, a scanner or resampling has spread to its neighbours."""
     widths = between(0.35, 1.5, rng) * np.array([rng.choice([1, 1, rng.random()]), 1, 0])
     noise = gaussian_filter(white(0 * clean, 1, rng), widths)
     noise = white(noise / noise.std(), rng.choice([0, between(0.05, 1, rng)]), rng)
-    return clean + sigma * noise * _by_brightness(clean, rng)
+    return clean + sigma * noise * (1 if even else _by_brightness(clean, rng))
 
 
-def blotchy(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
+def blotchy(
+    clean: np.ndarray, sigma: float, rng: np.random.Generator, even: bool = False
+) -> np.ndarray:
     """Return what a camera's own noise reduction leaves: coarse blotches, most in colour."""
     f = frequency(len(clean))
     softness = np.exp(-rng.uniform(0, 2) * f**2)
@@ -52,7 +56,9 @@ def blotchy(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.nda
     # It spares the noise around edges.
     edges = gaussian_filter(np.hypot(*np.gradient(clean.mean(axis=2))), 2)[..., None]
     spared = 1 + 0.7 * rng.random() * edges / (edges + sigma)
-    return clean + sigma * from_opponent(noise / noise.std()) * spared * _by_brightness(clean, rng)
+    return clean + sigma * from_opponent(noise / noise.std()) * spared * (
+        1 if even else _by_brightness(clean, rng)
+    )
 
 
 def grain(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarray:
@@ -61,6 +67,29 @@ def grain(clean: np.ndarray, sigma: float, rng: np.random.Generator) -> np.ndarr
     grey = clean.mean(axis=2, keepdims=True) + 1e-3
     noise = (add(grey, sigma, rng) - grey) * (clean / grey if add is speckle else 1)
     return white(clean + noise, rng.choice([0, 0.4 * rng.random()]) * noise.std(), rng)
+
+
+def unevenness(clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return an (H, H, 1) factor on σ, about 1: from a lens, a coil, a merge or a render."""
+    side = len(clean)
+    y, x = np.indices((side, side)) / side - rng.uniform(0.3, 0.7, (2, 1, 1))
+    angle, width = rng.uniform(0, 2 * np.pi) * rng.integers(2), between(0.003, 0.4, rng)
+    slope = (np.cos(angle) * y + np.sin(angle) * x) / width
+    square = int(between(16, 64, rng))
+    squares = rng.random((side // square + 2,) * 2) < rng.uniform(0.1, 0.5)
+    shapes = [
+        y * y + x * x,
+        np.exp(-(y * y + x * x) / between(0.01, 0.2, rng)),
+        np.tanh(slope),
+        squares.repeat(square, 0).repeat(square, 1)[3:, 5:][:side, :side] * 1.0,
+        field(side, 4, rng),
+        gaussian_filter(clean.mean(axis=2), between(0.5, 8, rng)) * rng.choice([1, 1, -1]),
+    ]
+    shape = shapes[rng.integers(len(shapes))]
+    shape = (shape - shape.min()) / (np.ptp(shape) or 1)
+    ratio = between(1.5, 9, rng) if rng.random() < 0.88 else 30
+    factor = ratio**shape if rng.random() < 0.5 else 1 + (ratio - 1) * shape
+    return factor[..., None] / np.sqrt(np.mean(factor**2))
 
 
 def enlarged(picture: np.ndarray, side: int, method: Image.Resampling) -> np.ndarray:

@@ -23,6 +23,9 @@ def notes(
     windows: list[Window], plan: Plan, settings: Settings, encoding: Encoding | None
 ) -> Iterator[str]:
     """Name the flags for defects that were found, and for a type that is too coarse."""
+    if settings.passes_over(plan.channels):
+        name = settings.dictionary_for(1).name
+        yield f"{name} is grey, so the built-in is used for colour; --dictionary {name} insists"
     windows = windows[: math.ceil(SEARCHED / windows[0].size)]
     stabilised = [plan.stabiliser.forward(window) for window in windows]
     if not settings.hot_pixels and hot_share(stabilised):

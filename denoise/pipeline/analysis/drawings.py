@@ -16,7 +16,8 @@ def drawing(windows: list[Array], enlarged: bool) -> str | None:
     """Name the kind, if the values of (H, W, C) windows are classes and cannot be averaged."""
     if windows[0][..., 0].size < LEAST_PIXELS:
         return None
-    some = np.concatenate([window[::7, ::7].ravel() for window in windows])
+    step = 7 if windows[0][..., 0].size > 50 * LEAST_PIXELS else 1
+    some = np.concatenate([window[::step, ::step].ravel() for window in windows])
     n_values = len(np.unique(some[np.isfinite(some)]))
     if n_values <= 2 and _is_bilevel(windows):
         return "a two-level image"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
-from denoise.noise.defects import GLARING, OUTLYING, outliers
+from denoise.noise.defects import GLARING, OUTLYING, are_stars, outliers
 from denoise.noise.model import NoiseModel
 from denoise.noise.rician import complex_sigma
 from denoise.noise.samples import Window, value_range
@@ -27,13 +27,19 @@ COMMON = 0.007  # Of the pixels. Slight outliers that are more common are the do
 
 @single_threaded_blas()
 def plan_group(
-    planes: Sequence[Any], settings: Settings, encoding: Encoding | None = None, trial: bool = True
+    planes: Sequence[Any],
+    settings: Settings,
+    encoding: Encoding | None = None,
+    *,
+    trial: bool = True,
+    even: bool = False,
 ) -> Plan:
     """Decide how to denoise (H, W, C) planes one by one, from a bounded sample of them.
 
-    `encoding` is that of the results, for what rounding and clipping will do to them.
+    `encoding` is that of the results, for what rounding and clipping will do to them. `trial`
+    allows a trial run. With `even`, the noise is taken to be the same at every place and plane.
     """
-    windows, grid, noise, notes = survey(planes, settings)
+    windows, grid, noise, notes = survey(planes, settings, even)
     plan = _bare_plan(noise, windows, settings)
     trust, shift = 1.0, None
     if plan.amounts.any() and settings.advise:
@@ -66,12 +72,12 @@ def _bare_plan(noise: NoiseModel, windows: list[Window], settings: Settings) -> 
     """Choose the engine, and how much noise it is to remove."""
     channels = noise.levels.shape[1]
 
-    # A strength above 1 assumes more noise. One below 1 puts some of it back, which leaves even
-    # grain where assuming less would leave specks.
+    # Putting some of the noise back leaves even grain, where assuming less would leave specks.
     strengths = np.full(channels, settings.strength, float)
     strengths[1:] *= settings.chroma_strength
     amounts = np.minimum(strengths, 1, dtype=np.float32) * (noise.sigma > 0)
-    levels = (noise.levels * np.maximum(strengths, 1)).astype(np.float32)
+    factors = max(strengths[0], 1.0), max(strengths[-1], 1.0)
+    levels = noise.levels.astype(np.float32)
     levels = np.maximum(levels, levels.max(axis=1, keepdims=True) / MOST_UNEQUAL)
 
     contrast = value_range(windows) / noise.sigma if noise.sigma else 0.0
@@ -80,12 +86,13 @@ def _bare_plan(noise: NoiseModel, windows: list[Window], settings: Settings) -> 
     dictionary = settings.dictionary_for(channels)
     engine = settings.engine_for(dictionary, channels, contrast, correlated=noise.is_correlated)
     share = np.float32(engine.on_scales if noise.is_correlated else 1)
-    plan = Plan(noise, dictionary, engine, levels * share, amounts, contrast, guards)
+    plan = Plan(noise, dictionary, engine, levels * share, amounts, contrast, guards, factors)
     if not (settings.adapt and amounts.any()):
         return plan
     from denoise.engines.adapting import adapt
 
-    noisy = [engine_units(plan, window[None], centre=True)[0] / levels[0] for window in windows]
+    unit = levels[0] * np.float32(factors[0])
+    noisy = [engine_units(plan, window[None], centre=True)[0] / unit for window in windows]
     return along_stack(replace(plan, dictionary=adapt(dictionary, noisy)), settings, 1)
 
 
@@ -95,8 +102,10 @@ def _outlier_limit(noise: NoiseModel, window: Window, contrast: float, settings:
         return OUTLYING
     if not settings.is_guarded:  # Gaussian noise has no outliers; only a stuck pixel is one.
         return max(2 * contrast, GLARING)
-    slight = outliers(Stabiliser(noise).forward(window).astype(np.float32))
-    return GLARING if slight.mean() > COMMON else OUTLYING
+    stabilised = Stabiliser(noise).forward(window).astype(np.float32)
+    slight = outliers(stabilised)
+    is_picture = slight.mean() > COMMON or are_stars(stabilised, slight)
+    return GLARING if is_picture else OUTLYING
 
 
 def _trial(plan: Plan, windows: list[Window], encoding: Encoding | None) -> Verdict:

@@ -21,27 +21,21 @@ def analyse(image: Image, settings: Settings) -> ImagePlan:
     """Decide how to denoise an image, from a bounded sample of it."""
     encoding = Encoding.of(image, settings.dtype)
     plans: dict[Group, Plan] = {}
-    axis, remarks = None, list(_on_alpha(image))
+    axis, remarks = None, tuple(_on_alpha(image))
     if joined := across_channels(image, settings, encoding):
-        return ImagePlan({joined.group: joined.plan}, encoding, joined.axis, tuple(remarks))
+        return ImagePlan({joined.group: joined.plan}, encoding, joined.axis, remarks)
     for group, own in settings_by_group(image, settings).items():
         planes = Planes(image, group)
         stripes = measure_stripes(planes, own.stripes, own.known_mosaic) if own.stripes else {}
-        if joined := along_planes(Planes(image, group, stripes), own, encoding, axis):
+        planes = replace(planes, stripes=stripes)
+        if joined := along_planes(planes, own, encoding, axis):
             plans[joined.group], axis = joined.plan, joined.axis
             continue
-        stack = Stack(Planes(image, group, stripes), own)
-        parts = stack.alike_parts()
-        if len(parts) > 1:
-            remarks.append("its planes differ in noise, so each kind has its own estimate")
-        for part in parts:
-            plan = plan_group(Planes(image, part, stripes), own, encoding)
-            plan, along = replace(plan, stripes=stripes), None
-            if len(parts) == 1:
-                plan, along = stack.joined(plan, axis)
-            plans[part.along(along)] = plan
-            axis = axis if along is None else along
-    return ImagePlan(plans, encoding, axis, tuple(dict.fromkeys(remarks)))
+        plan = replace(plan_group(planes, own, encoding), stripes=stripes)
+        plan, along = Stack(planes, own).joined(plan, axis)
+        plans[group.along(along)] = plan
+        axis = axis if along is None else along
+    return ImagePlan(plans, encoding, axis, remarks)
 
 
 def _on_alpha(image: Image) -> Iterator[str]:

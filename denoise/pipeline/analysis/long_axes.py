@@ -97,7 +97,7 @@ def _joined(
     if axis is None:  # The plan for single planes is made from one of the samples.
         middle = slice(group.period // 2, group.period // 2 + 1)
         flat = replace(planes, group=replace(planes.group, samples=middle))
-    plan = plan_group(flat, settings, encoding, trial=False)
+    plan = plan_group(flat, settings, encoding, trial=False, even=True)
     method = _first_method(plan, settings)
     if method is None:
         return None

@@ -1,18 +1,16 @@
-"""How the planes of a stack go together: which share their noise, and which help each other."""
+"""Decide whether the planes of a stack help each other, and along which axis."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.noise.planes import noise_groups
 from denoise.pipeline.analysis.correlation import Correlation, measure_correlation
 from denoise.pipeline.analysis.group import along_stack
+from denoise.pipeline.grid import FIELDS
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.planes import Planes
 from denoise.pipeline.settings import Settings
-from denoise.pipeline.tiling import Group, listed
 
 SIDE = 256  # Of the middle of a plane, which is all that is looked at.
 RUNS, RUN = 4, 4  # So many runs of so many neighbouring planes stand for a stack.
@@ -26,30 +24,6 @@ class Stack:
     def __init__(self, planes: Planes, settings: Settings) -> None:
         self.planes, self.group, self.settings = planes, planes.group, settings
         self._middle = cache(lambda page: planes.page(page).middle(SIDE))
-
-    def alike_parts(self) -> list[Group]:
-        """Split the group where its planes differ in noise. Only then are they all read."""
-        pages, settings = self.group.pages.ravel(), self.settings
-        if (
-            len(pages) == 1
-            or settings.sigma is not None
-            or settings.noise
-            or settings.planes == "together"
-        ):
-            return [self.group]
-        probed = dict.fromkeys(page for run in _runs(pages[None]) for page in run)
-        labels = noise_groups(map(self._middle, probed))
-        if any(labels) and len(probed) < len(pages):
-            labels = noise_groups(self.planes.page(page) for page in pages.tolist())
-        if not any(labels):
-            return [self.group]
-        parts = []
-        for label in sorted(set(labels)):
-            places = np.flatnonzero(np.equal(labels, label))
-            planes = f"plane{'s' * (len(places) > 1)} {listed([str(k + 1) for k in places])}"
-            name = f"{self.group.name}, {planes}".removeprefix(", ")
-            parts.append(replace(self.group, pages=pages[places], name=name))
-        return parts
 
     def joined(self, plan: Plan, only: int | None) -> tuple[Plan, int | None]:
         """Return the plan for planes that help each other, and along which axis; or none.
@@ -70,7 +44,10 @@ class Stack:
 
         correlations = {axis: self._correlation(plan, axis) for axis in axes}
         if not forced:
-            related = [a for a in axes if correlations[a].is_related(blank=letters[a] in "ZT")]
+            is_video = plan.grid.pattern == FIELDS
+            related = [
+                a for a in axes if is_video or correlations[a].is_related(blank=letters[a] in "ZT")
+            ]
             axes = [axis for axis in related if correlations[axis].noise <= SHARED]
             if not axes:
                 cause = "share their noise" if related else "do not seem related"

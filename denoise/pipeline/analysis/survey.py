@@ -1,13 +1,16 @@
 """Sample a group's planes, find their true pixels, and describe their noise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.noise.estimate import estimate_from, white
+from denoise.noise.brightness import SIZE
+from denoise.noise.estimate import Sample, estimate, white
+from denoise.noise.missing import measured
 from denoise.noise.model import NoiseModel
-from denoise.noise.samples import Window, sample_windows
+from denoise.noise.samples import Window, live_channels, read_sample
 from denoise.noise.sensor import sensor_model
 from denoise.pipeline.analysis.drawings import drawing
 from denoise.pipeline.analysis.grid import find_grid
@@ -16,7 +19,10 @@ from denoise.pipeline.settings import Settings
 
 
 class Survey(NamedTuple):
-    """A sample of a picture's true pixels, where those lie, their noise, and what was noticed."""
+    """A sample of a picture's true pixels, where those lie, their noise, and what was noticed.
+
+    An estimated map and gains are divided out of the windows.
+    """
 
     windows: list[Window]
     grid: Grid
@@ -24,22 +30,39 @@ class Survey(NamedTuple):
     notes: tuple[str, ...]
 
 
-def survey(planes: Sequence[Any], settings: Settings) -> Survey:
-    """Look at (H, W, C) planes, and estimate their noise unless the settings give it."""
-    stored = sample_windows(planes)
+def survey(planes: Sequence[Any], settings: Settings, even: bool = False) -> Survey:
+    """Look at (H, W, C) planes, and estimate their noise unless the settings give it.
+
+    With `even`, no map and no gains are looked for.
+    """
+    places, as_read = zip(*read_sample(planes), strict=True)
+    stored = live_channels(list(as_read))
     grid = find_grid(stored, settings.known_mosaic)
-    windows = grid.pictures(stored)
-    if settings.sigma is not None:
-        noise = white(windows, settings.sigma)
-    elif kind := drawing(windows, grid.is_enlarged):
+    pictures = grid.pictures(stored)
+    if settings.is_guarded and (kind := drawing(pictures, grid.is_enlarged)):
         note = f"looks like {kind}, which is left as it is"
-        return Survey(windows, Grid(), white(windows, 0), (note,))
+        return Survey(pictures, Grid(), white(pictures, 0), (note,))
+    if settings.is_guarded and not settings.noise and min(pictures[0].shape[:2]) < SIZE:
+        note = (
+            "is too small to measure its noise, so it is left as it is. Give --sigma to denoise it"
+        )
+        return Survey(pictures, Grid(), white(pictures, 0), (note,))
+
+    sample = Sample(planes, list(map(measured, pictures)))
+    # Each window gives as many pictures as the others, but in an enlargement or a sliver.
+    each = len(stored) // len(places) * math.prod(grid.periods)
+    if not (even or grid.is_enlarged) and len(pictures) == each * len(places):
+        places = tuple(place for place in places for _ in range(each))
+        sample = sample._replace(places=places, periods=grid.periods)
+    if settings.sigma is not None:
+        noise = white(sample.windows, settings.sigma)
     elif settings.noise:
-        noise = _fitted(settings.noise, len(planes), windows[0].shape[2])
-    elif grid.has_filters and (found := sensor_model(stored, windows, grid.pitch)):
+        noise = _fitted(settings.noise, len(planes), pictures[0].shape[2])
+    elif grid.has_filters and (found := sensor_model(stored, pictures, grid.pitch)):
         noise = found
     else:
-        noise = estimate_from(windows)
+        noise = estimate(sample)
+    windows = sample.evened(noise) if settings.is_guarded else sample.windows
     return Survey(windows, grid, noise, _notes_on(grid, settings) if noise.sigma else ())
 
 

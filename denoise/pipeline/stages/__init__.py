@@ -3,14 +3,17 @@
 from denoise.pipeline.stages.border import MirrorBorder
 from denoise.pipeline.stages.colour import Centre, OpponentColour, SplitGrey
 from denoise.pipeline.stages.fade import Fade
+from denoise.pipeline.stages.fills import HideFills
 from denoise.pipeline.stages.gaps import FillGaps
 from denoise.pipeline.stages.grid import SplitGrid
+from denoise.pipeline.stages.linear import Linearise
 from denoise.pipeline.stages.mean import PreserveMean
 from denoise.pipeline.stages.mosaic import SeparateChroma
 from denoise.pipeline.stages.outliers import HideOutliers
 from denoise.pipeline.stages.rician import RemoveFloor
 from denoise.pipeline.stages.stabilise import Stabilise
 from denoise.pipeline.stages.stage import Stage
+from denoise.pipeline.stages.strength import Strength
 from denoise.pipeline.stages.stripes import SubtractStripes
 from denoise.pipeline.stages.uneven import AttachSigma
 
@@ -19,6 +22,7 @@ STAGES: tuple[type[Stage], ...] = (
     SubtractStripes,
     AttachSigma,
     SplitGrid,
+    HideFills,
     SplitGrey,
     RemoveFloor,
     PreserveMean,
@@ -29,5 +33,7 @@ STAGES: tuple[type[Stage], ...] = (
     FillGaps,
     Centre,
     OpponentColour,
+    Strength,
+    Linearise,
     MirrorBorder,
 )

@@ -37,11 +37,10 @@ class Centre(Stage):
 
 
 class OpponentColour(Stage):
-    """Turn RGB into luminance and chroma, each of which has a strength of its own."""
+    """Turn RGB into luminance and chroma."""
 
     def forward(self) -> Iterator[Noisy]:
         yield self.noisy.holding(to_opponent(self.noisy.values))
 
     def inverse(self, change: Change) -> Change:
-        amounts = self.plan.amounts
-        return Change(from_opponent(amounts * change.values), amounts[0] * change.share)
+        return change.holding(from_opponent(change.values))

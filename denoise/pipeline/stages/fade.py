@@ -27,7 +27,7 @@ class Fade(Stage):
 
     @cached_property
     def peakless(self) -> tuple[Array, Array]:
-        return without_peaks(self.noisy.values, self.noisy.threshold_unit)
+        return without_peaks(self.noisy.values, self.threshold_unit)
 
     def forward(self) -> Iterator[Noisy]:
         yield self.noisy.holding(self.peakless[0])

@@ -5,12 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.pipeline.stages.stage import Noisy, Stage
+from denoise.pipeline.stages.stage import Array, Noisy, Stage
+
+BLUR = 0.9  # Pixels. A single neighbour's noise, repeated, would pass for picture.
+LEAST_WEIGHT = 0.1
 
 
 class FillGaps(Stage):
     def forward(self) -> Iterator[Noisy]:
-        yield self.noisy.holding(filled(self.noisy.values))
+        values = self.noisy.values
+        valid = np.isfinite(values)
+        if not valid.all():
+            values = np.where(valid, values, filled(_local_means(values, valid)))
+        yield self.noisy.holding(values)
+
+
+def _local_means(values: Array, valid: Array) -> Array:
+    """Average the valid pixels around each; NaN where there are too few."""
+    from scipy.ndimage import gaussian_filter
+
+    sums, weights = (
+        gaussian_filter(each, (0, BLUR, BLUR, 0), truncate=2.5)
+        for each in (np.where(valid, values, 0), valid.astype(np.float32))
+    )
+    return sums / np.where(weights > LEAST_WEIGHT, weights, np.nan)
 
 
 def filled(planes: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -57,7 +57,7 @@ class SeparateChroma(Stage):
         if guards.replaces_outliers:  # Their colour would stay behind.
             grey = (noisy.values - _sampled(chroma, self.filters)).astype(np.float32)
             chroma = self._chroma(
-                known & ~outliers(grey, noisy.threshold_unit, guards.outlier_limit)
+                known & ~outliers(grey, self.threshold_unit, guards.outlier_limit)
             )
         yield noisy.holding(noisy.values - _sampled(chroma, self.filters))
 

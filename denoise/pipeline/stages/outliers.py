@@ -22,7 +22,7 @@ class HideOutliers(Stage):
         values, limit = self.noisy.values, self.plan.guards.outlier_limit
         if np.ptp(values) < limit:
             return np.zeros(values.shape, bool)
-        return outliers(values.astype(np.float32), self.noisy.threshold_unit, limit)
+        return outliers(values.astype(np.float32), self.threshold_unit, limit)
 
     @cached_property
     def replaced(self) -> Noisy:
@@ -38,7 +38,7 @@ class HideOutliers(Stage):
         jumps = self.replaced.core[marked] - self.noisy.core[marked]
         if not guards.replaces_outliers:
             share = guards.trust * self.plan.amounts[0]
-            unit = np.broadcast_to(self.noisy.threshold_unit, self.marked.shape)
+            unit = np.broadcast_to(self.threshold_unit, self.marked.shape)
             is_slight = abs(jumps) < GLARING * self.noisy.crop(unit)[marked]
             jumps = np.where(is_slight, share * jumps, np.nan)
         values = change.values.astype(np.float64)

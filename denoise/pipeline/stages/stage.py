@@ -41,11 +41,6 @@ class Noisy(NamedTuple):
         sigma = None if self.sigma is None else move(self.sigma)
         return Noisy(move(self.values), rows, columns, sigma=sigma)
 
-    @property
-    def threshold_unit(self) -> Array | float:
-        """The unit for thresholds on stabilised values: σ, but no less than the typical one."""
-        return 1.0 if self.sigma is None else np.maximum(self.sigma, 1)
-
 
 class Change(NamedTuple):
     """What to add to the core of a `Noisy`; NaN where a pixel must stay."""
@@ -63,6 +58,12 @@ class Stage:
 
     plan: Plan
     noisy: Noisy
+
+    @property
+    def threshold_unit(self) -> Array | float:
+        """The unit for thresholds on stabilised values: σ as assumed, and at least the typical."""
+        sigma = self.noisy.sigma
+        return self.plan.strengths[0] * (1.0 if sigma is None else np.maximum(sigma, 1))
 
     @staticmethod
     def applies(plan: Plan) -> bool:

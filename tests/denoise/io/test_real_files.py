@@ -65,9 +65,10 @@ def test_sigma_zero_gives_back_the_same_pixels(run_apply, data, tmp_path, folder
 
 
 def test_jpegs_keep_their_metadata_and_nearly_their_pixels(run_apply, data, tmp_path):
-    for record in run_apply(
-        data / "formats/jpeg", "--sigma", 0, "-o", "out", "--json", status=None
-    ).records:
+    folder = data / "formats/jpeg"
+    records = run_apply(folder, "--sigma", 0, "-o", "out", "--json", status=1).records
+    assert sorted(record["input"] for record in records) == sorted(map(str, folder.iterdir()))
+    for record in records:
         with PIL.Image.open(record["input"]) as before:
             try:
                 pixels = np.array(before.convert(), int)

@@ -3,7 +3,6 @@ import pytest
 from skimage import data as pictures
 
 from denoise.noise import defects
-from denoise.noise.planes import noise_groups
 
 CAMERA = pictures.camera()[::2, ::2, None] * 1.0
 
@@ -55,14 +54,3 @@ def test_a_horizon_is_not_a_stripe(sigma):
     image = noisy(CAMERA + 100 * (np.arange(256) > 99)[:, None, None], sigma)
     assert defects.find_stripes([image]) is None
     assert abs(defects.line_offsets(image, "rows")).max() < 2 + sigma / 4
-
-
-def test_planes_with_unlike_noise_are_told_apart():
-    planes = [noisy(CAMERA, sigma, seed) for seed, sigma in enumerate([5, 20, 5, 20, 60, 5])]
-    assert noise_groups(planes) == [0, 1, 0, 1, 2, 0]
-
-
-def test_a_series_that_bleaches_is_one_group_even_with_a_blank_frame():
-    rng = np.random.default_rng(0)
-    planes = [100 + rng.poisson(CAMERA * 0.7**k) for k in range(12)]
-    assert set(noise_groups([*planes, 0 * CAMERA, CAMERA[:3, :3]])) == {0}

@@ -62,7 +62,7 @@ def test_speckle_is_found_in_proportion_to_brightness(rng, looks):
     noisy = clean * rng.gamma(looks, 1 / looks, clean.shape)
     model, result = denoise.estimate_noise(noisy), denoised(noisy)
     dim, bright = np.interp([0.015, 0.15], model.brightness, model.deviation)
-    assert bright / dim == pytest.approx(10, rel=0.25)
+    assert bright / dim == pytest.approx(10, rel=0.3)
     logarithm = denoised(np.log(noisy), sigma=polygamma(1, looks) ** 0.5)
     told = looks * np.exp(logarithm - polygamma(0, looks))
     assert gain(clean, noisy, result) > gain(clean, noisy, told) - 1

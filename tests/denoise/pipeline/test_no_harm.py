@@ -95,7 +95,7 @@ def test_stripes_get_a_note_and_go_when_they_are_named(through, lines):
 
 def test_the_dots_of_a_print_are_no_outliers(gain, monkeypatch):
     monkeypatch.setattr(
-        "denoise.pipeline.analysis.survey.estimate_from", lambda windows: white(windows, 10)
+        "denoise.pipeline.analysis.survey.estimate", lambda sample: white(sample.windows, 10)
     )
     clean = np.where(specks((128, 128), 0.02), 120, 200.0)
     noisy = with_noise(clean, 10)
@@ -126,13 +126,13 @@ def test_another_type_keeps_the_units_and_says_what_it_cannot_hold():
         denoise.apply(np.where(HOLE, np.nan, noisy), dtype="u2")
 
 
-def test_unlike_planes_get_their_own_estimates(through, gain):
+def test_unlike_planes_get_their_own_gains(through, gain):
     sigmas = np.tile([100, 10], 10)
     clean = np.broadcast_to(CELLS[:64, :64] + 300, (20, 64, 64))
     noisy = with_noise(clean, sigmas[:, None, None])
-    result = through(noisy, "--fast")
-    assert [n["sigma"] for n in result.record["noise"]] == pytest.approx([100, 10], rel=0.15)
-    assert result.record["noise"][1]["of"].startswith("planes 2, 4, 6")
+    result = through(noisy, "--fast", "--planes", "apart")
+    (noise,) = result.record["noise"]
+    assert noise["sigma"] * np.array(noise["gains"]) == pytest.approx(sigmas, rel=0.15)
     assert min(gain(clean, noisy, result.pixels, k) for k in range(20)) > 7
 
 
@@ -203,14 +203,14 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
     noisy = with_noise(clean, 30 if fault == "brightness" else 1, "f4")
     bias = np.array([40.0 * (fault == "brightness")])
 
-    def wrong(windows):
-        model = white(windows, 30)
+    def wrong(sample):
+        model = white(sample.windows, 30)
         if fault != "brightness":
             return model
         knots, levels = np.array([0.0, 2000]), np.array([[1], [0.4], [0.16]])
         return NoiseModel(30, knots, 0 * knots + 30, bias.repeat(2), levels)
 
-    monkeypatch.setattr("denoise.pipeline.analysis.survey.estimate_from", wrong)
+    monkeypatch.setattr("denoise.pipeline.analysis.survey.estimate", wrong)
     result = through(noisy)
     assert "full denoising would have" in result.notes
     assert fault in result.notes
@@ -219,7 +219,7 @@ def test_a_wrong_estimate_is_caught_and_backed_off_from(through, monkeypatch, fa
     assert np.mean((result.pixels - noisy) ** 2) < 0.2 * np.mean((unchecked - noisy) ** 2)
 
 
-def test_several_troubles_at_once_give_the_same_bytes_every_way(through, gain, monkeypatch):
+def test_several_artefacts_at_once_give_the_same_bytes_every_way(through, gain, monkeypatch):
     da = pytest.importorskip("dask.array")
     monkeypatch.setattr(tiling, "TILE", 64)
     monkeypatch.setattr(tiling, "DEEP_TILE", 64)

@@ -1,0 +1,166 @@
+"""How the noise differs over the frame and from plane to plane, as far as the evidence goes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from denoise.noise.blocks import Array
+from denoise.noise.defects import median_replaced, unmistakable
+from denoise.noise.local import SIZE, Levels, local_levels
+from denoise.noise.missing import measured
+from denoise.noise.model import NoiseModel
+from denoise.noise.samples import Window, is_blank, live_channels
+from denoise.noise.stabilise import Stabiliser
+
+MOST_BLOCKS = 16_000  # In all the lattices of a sample.
+MOST_PIXELS = 2**27  # A larger plane gets no map, since its lattice would read too much of it.
+BAND = 256  # Rows that are read at once.
+# A block's level is sure to differ from the usual one beyond so many expected errors, and by more
+# than this logarithm it matters.
+DOUBT, SLIGHT = 2, 0.1
+EVIDENT = 0.016  # The mean of what is beyond both. On even white noise it is nearly always less.
+UNLIKE = np.log(1.25)  # Planes whose levels span less are denoised as well with one.
+WEAKEST = 1 / 30  # Of the typical noise. Where there is none at all, the engine still needs a unit.
+SMOOTH = 17  # Pixels a side. What varies more slowly is brightness, and is not scaled.
+
+
+class Unevenness(NamedTuple):
+    """Factors on σ, or None where it is even."""
+
+    map: Array | None
+    gains: Array | None
+    evidence: float  # For the map.
+
+    @property
+    def is_even(self) -> bool:
+        return self.map is None and self.gains is None
+
+    def added_to(self, noise: NoiseModel) -> NoiseModel:
+        return replace(noise, map=self.map, gains=self.gains)
+
+
+class Probes:
+    """Lattices of blocks from some of a stack's planes."""
+
+    def __init__(self, planes: Sequence[Any], chosen: set[int], periods: tuple[int, int]) -> None:
+        # Planes that are evenly spread may all be alike, if two kinds take turns.
+        chosen = chosen | {min(min(chosen) + 1, len(planes) - 1)} if chosen else chosen
+        self._read = partial(read_lattice, periods=periods, most=MOST_BLOCKS // (len(chosen) or 1))
+        self._planes = planes
+        self._lattices = {index: self._read(planes[index]) for index in sorted(chosen)}
+
+    def compare(self, curve: NoiseModel) -> Unevenness:
+        """Return what a brightness curve leaves unexplained. Planes that were not probed get 1."""
+        stabiliser = Stabiliser(curve)
+        levels = {k: levels_of(x, stabiliser) for k, x in self._lattices.items() if x is not None}
+        logs = np.full(len(self._planes), np.nan)
+        logs[list(levels)] = [typical(each) for each in levels.values()]
+        shown = {k: each for k, each in levels.items() if np.isfinite(logs[k])}
+        if not shown:
+            return Unevenness(None, None, 0.0)
+        cells, evidence = shared_map(
+            [each._replace(values=each.values - logs[k]) for k, each in shown.items()]
+        )
+        return Unevenness(cells, gains_of(logs), evidence)
+
+    def all_gains(self, curve: NoiseModel) -> Array | None:
+        """Read every plane, and return the gains that a brightness curve leaves."""
+        stabiliser, lattices = Stabiliser(curve), map(self._read, self._planes)
+        logs = [np.nan if x is None else typical(levels_of(x, stabiliser)) for x in lattices]
+        return gains_of(np.array(logs))
+
+
+def read_lattice(plane: Any, periods: tuple[int, int], most: int) -> Window | None:
+    """Return up to `most` blocks from all over an (H, W, C) plane, side by side as one picture.
+
+    Of a mosaic with these `periods`, the blocks show one colour.
+    """
+    counts = np.array(plane.shape[:2]) // periods // SIZE
+    if not counts.all() or math.prod(plane.shape[:2]) > MOST_PIXELS:
+        return None
+    counts = np.ceil(counts * min(most / counts.prod(), 1) ** 0.5).astype(int)
+    rows, columns = map(_lines, plane.shape[:2], counts, periods)
+    bands = np.split(rows, range(BAND, len(rows), BAND))
+    picture = np.concatenate([np.asarray(plane[band], np.float64)[:, columns] for band in bands])
+    # Stand-ins for many gaps would make edges look noisy. With few tries, such blocks keep a gap.
+    return None if is_blank(picture) else measured(live_channels([picture])[0], tries=2)
+
+
+def levels_of(lattice: Window, stabiliser: Stabiliser) -> Levels:
+    """Judge each block of a lattice, in the units that a brightness curve gives."""
+    height, _, channels = lattice.shape
+    stabilised = stabiliser.forward(lattice)
+    stabilised = median_replaced(stabilised, unmistakable(stabilised))
+    blocks = stabilised.reshape(height // SIZE, SIZE, -1, SIZE, channels)
+    return local_levels(blocks.transpose(0, 2, 4, 1, 3))
+
+
+def typical(levels: Levels) -> float:
+    """Return the logarithm of a plane's level, or NaN."""
+    shown = np.isfinite(levels.values)
+    if not shown.any():
+        return np.nan
+    weights = 1 / levels.errors[shown]
+    return float(np.quantile(levels.values[shown], 0.5, weights=weights, method="inverted_cdf"))
+
+
+def shared_map(planes: Sequence[Levels]) -> tuple[Array | None, float]:
+    """Return the map that levels about 0 show, if they are sure to show one; and the evidence."""
+    values, errors = (np.array(part) for part in zip(*planes, strict=True))
+    values, weights = np.nan_to_num(values), np.nan_to_num(1 / errors**2)
+    total = weights.sum(axis=0)
+    shown = total > 0
+    mean = (weights * values).sum(axis=0) / np.where(shown, total, 1)
+    # Texture misleads every plane alike, so more planes do not make a level surer.
+    error = np.sqrt((weights > 0).sum(axis=0)[shown] / total[shown])
+    evidence = np.mean(np.clip(abs(mean[shown]) - DOUBT * error - SLIGHT, 0, 0.5))
+    return _map(mean, total) if evidence > EVIDENT else None, float(evidence)
+
+
+def gains_of(logs: Array) -> Array | None:
+    """Turn the logarithms of planes' levels into gains. A plane that shows none gets 1."""
+    shown = logs[np.isfinite(logs)]
+    if not shown.size or np.ptp(shown) < UNLIKE:
+        return None
+    return np.exp(np.nan_to_num(logs - np.median(shown)))
+
+
+def evened(window: Window, factor: Array) -> Window:
+    """Divide an (H, W, C) window's detail by a factor on its noise, and keep its brightness."""
+    from scipy.ndimage import uniform_filter
+
+    valid = np.isfinite(window)
+    sums, counts = (
+        uniform_filter(each, (SMOOTH, SMOOTH, 1))
+        for each in (np.where(valid, window, 0), 1.0 * valid)
+    )
+    brightness = sums / np.maximum(counts, 1 / SMOOTH**2)
+    return brightness + (window - brightness) / np.maximum(factor, WEAKEST)
+
+
+def _lines(length: int, count: int, period: int) -> Array:
+    """Return the rows of `count` blocks, each in the middle of its share of the length."""
+    starts = (np.arange(count) + 0.5) * (length // period) / count - SIZE / 2
+    return period * (starts.astype(int)[:, None] + np.arange(SIZE)).ravel()
+
+
+def _map(logs: Array, weights: Array) -> Array:
+    """Smooth the blocks' levels by their weights, but not across steps. The RMS becomes 1."""
+    from scipy.ndimage import distance_transform_edt, maximum_filter, rank_filter
+
+    nearest = distance_transform_edt(weights == 0, return_distances=False, return_indices=True)
+    logs, weights = logs[*nearest], weights[*nearest]
+    guide = logs.clip(rank_filter(logs, 2, 3), rank_filter(logs, -3, 3))  # Keeps corners.
+    around, trust, guides = (
+        sliding_window_view(np.pad(each, 2, "edge"), (5, 5)) for each in (logs, weights, guide)
+    )
+    trust = trust * np.exp(-(((guides - guide[..., None, None]) / 0.25) ** 2))
+    smooth = np.average(around, axis=(2, 3), weights=trust)
+    # A step lies somewhere within a block, and assuming too little there costs more than too much.
+    factors = np.exp(smooth + (maximum_filter(smooth, 3) - smooth) / 4)
+    return np.maximum(factors / np.sqrt(np.mean(factors**2)), WEAKEST)
