@@ -4,6 +4,7 @@ import hashlib
 import json
 import threading
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -74,6 +75,8 @@ class Gallery:
         for script in folder_of(page).glob(SCRIPTS):
             if script.name not in wanted:
                 script.unlink()
+        with suppress(OSError):
+            folder_of(page).rmdir()  # if that was all
 
     @property
     def fits_page(self) -> bool:

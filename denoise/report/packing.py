@@ -15,9 +15,10 @@ from denoise.running.preview import Channel, Preview
 
 Json = dict[str, Any]
 
-STEPS_IN_SIGMA, STEPS_IN_RANGE = 8, 256  # Values are rounded, but at least as finely as both.
+STEPS_IN_RANGE, STEPS_IN_NOISE = 255, 6  # Values are rounded, at least so finely.
 FURTHEST = 2**28  # steps from the median, so that differences fit in 32 bits
 PERCENTILES = (0.1, 1, 5)  # The ranges on offer leave out so much at each end.
+EXTREMES, FULL = "least to greatest", "the type's range"
 WELL_EXPOSED = 0.5  # A picture that fills so much of its type's range is shown in all of it.
 SCREEN_GAMMA, MOST_GAMMA = 2.2, 3.0
 DIM = 0.15  # The median of a stretched picture is lifted to at least this share of white.
@@ -56,29 +57,43 @@ def _region(region: Region, frame: tuple[int, int]) -> Json:
 def _channel(channel: Channel, preview: Preview) -> Json:
     """One range serves all planes, so that they can be compared."""
     values = _sample([view for crops in channel.planes for view in crops[0].views.values()])
-    ranges = {f"{p:g}% to {100 - p:g}%": np.percentile(values, [p, 100 - p]) for p in PERCENTILES}
-    usual, (black, white) = next(iter(ranges.items()))
-    ranges["least to greatest"] = np.array([values.min(), values.max()])
-    if white == black:  # a few spots on an even ground
-        usual, (black, white) = "least to greatest", ranges["least to greatest"]
-    gamma = SCREEN_GAMMA if preview.is_raw else _lifting(np.median(values) - black, white - black)
-    if preview.limits:
-        ranges["the type's range"] = np.array(preview.limits, float)
-        if white - black >= WELL_EXPOSED * np.ptp(ranges["the type's range"]) or white == black:
-            usual, gamma = "the type's range", SCREEN_GAMMA if preview.is_raw else 1
-
     sigma = _sample([crops[0].sigma for crops in channel.planes])
-    steps = [(white - black) / STEPS_IN_RANGE, np.median(sigma) / STEPS_IN_SIGMA]
-    step = 2.0 ** math.floor(math.log2(min((step for step in steps if step > 0), default=1)))
-    return {
+    display = _display(values, preview)
+    black, white = display["ranges"][display["range"]]
+    step = _step(white - black, np.median(sigma), channel.planes[len(channel.planes) // 2][0])
+    return display | {
         "name": printable(channel.name),
-        "ranges": {name: ends.tolist() for name, ends in ranges.items()},
-        "range": usual,
-        "gamma": gamma,
         "highSigma": np.percentile(sigma, 100 - PERCENTILES[0]),
         "psnr": {name: value for name, value in channel.psnr.items() if np.isfinite(value)},
         "planes": [[_crop(crop, step) for crop in crops] for crops in channel.planes],
     }
+
+
+def _display(values: NDArray[np.float64], preview: Preview) -> Json:
+    """The ranges on offer, and the range and the gamma to start with."""
+    ranges = {f"{p:g}% to {100 - p:g}%": np.percentile(values, [p, 100 - p]) for p in PERCENTILES}
+    ranges[EXTREMES] = np.array([values.min(), values.max()])
+    # The percentiles are equal where a few spots lie on an even ground.
+    usual = next((name for name, ends in ranges.items() if np.ptp(ends)), EXTREMES)
+    black, white = ranges[usual]
+    gamma = _lifting(np.median(values) - black, white - black)
+    if preview.limits:
+        ranges[FULL] = np.array(preview.limits, float)
+        if not 0 < white - black < WELL_EXPOSED * np.ptp(ranges[FULL]):
+            usual, gamma = FULL, 1
+    return {
+        "ranges": {name: ends.tolist() for name, ends in ranges.items()},
+        "range": usual,
+        "gamma": SCREEN_GAMMA if preview.is_raw else gamma,
+    }
+
+
+def _step(span: float, sigma: float, crop: Crop) -> float:
+    """A power of two that is small beside the range shown, the noise, and what was removed."""
+    noisy, *_, clean = crop.views.values()
+    removed = abs(np.nan_to_num(noisy).astype(float) - np.nan_to_num(clean)).mean()
+    steps = (span / STEPS_IN_RANGE, sigma / STEPS_IN_NOISE, removed / STEPS_IN_NOISE)
+    return 2.0 ** math.floor(math.log2(min((step for step in steps if step > 0), default=1)))
 
 
 def _sample(arrays: list[NDArray]) -> NDArray[np.float64]:

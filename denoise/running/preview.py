@@ -62,9 +62,7 @@ class Previewer:
 
     def __init__(self, image: Image, image_plan: ImagePlan, overview: bool = True) -> None:
         self.image, self.image_plan = image, image_plan
-        every = groups(image)
-        if image.bands.startswith("CMYK") and "C" not in image.axes:
-            every = [replace(every[0], samples=slice(0, 4), name="")]
+        every = _channels(image)
         self.n_channels = len(every)
         self.groups = [every[k] for k in spread(len(every), MOST_CHANNELS)]
 
@@ -103,7 +101,7 @@ class Previewer:
         for group in self.groups:
             planes = [self._crops[group, page] for page in self._pages_of(group)]
             planes = appearance.balanced(planes) if is_raw else planes
-            channels.append(Channel(self._name(group), planes))
+            channels.append(Channel(group.name, planes))
         left_out = [
             f"{count} further {things}"
             for count, things in (
@@ -163,13 +161,18 @@ class Previewer:
         pages = group.pages.reshape(list(self.lengths.values()))
         return [int(pages[place]) for place in product(*self.excerpt.positions.values())]
 
-    def _name(self, group: Group) -> str:
-        """Such as "channel 2 (DAPI)"."""
-        scene = self.image.metadata.scene
-        if group.name and scene and len(scene.channels) == self.n_channels:
-            label = scene.channels[int(group.name.split()[-1]) - 1]
-            return f"{group.name} ({label})" if label else group.name
-        return group.name
+
+def _channels(image: Image) -> list[Group]:
+    """What is shown as one picture, with a name such as "channel 2 (DAPI)"."""
+    found, scene = groups(image), image.metadata.scene
+    if image.bands.startswith("CMYK") and "C" not in image.axes:
+        return [replace(found[0], samples=slice(0, 4), name="")]
+    if not scene or len(scene.channels) != len(found):
+        return found
+    return [
+        replace(group, name=f"{group.name} ({label})") if label else group
+        for group, label in zip(found, scene.channels, strict=True)
+    ]
 
 
 def _named(axes: str, shape: tuple[int, ...]) -> dict[str, int]:

@@ -166,6 +166,19 @@ def test_a_dngs_tags_and_opcodes_are_carried_over(run_apply):
     assert not stale.keys() & after.keys()
 
 
+def test_a_dngs_depth_map_is_copied_and_an_enhanced_picture_is_named_as_left_out(tmp_path):
+    write_dng(path := tmp_path / "a.dng", shot("RGGB"), "RGGB")
+    with tifffile.TiffWriter(path, append="force") as tiff:
+        tiff.write(PICTURE[..., 0], subfiletype=8, metadata=None, compression="zlib")
+        tiff.write(PICTURE, subfiletype=16, metadata=None)
+    image = io.read(path)
+    assert image.notes == ("left out its further raw or enhanced pictures",)
+    io.write(tmp_path / "b.dng", image)
+    with tifffile.TiffFile(tmp_path / "b.dng") as tiff:
+        _, depth = tiff.pages.first.pages
+        np.testing.assert_array_equal(depth.asarray(), PICTURE[..., 0])
+
+
 @pytest.mark.parametrize("name", ["RGGB.NEF", "x-trans.RAF"])
 def test_a_cameras_exif_and_makers_note_are_kept_with_a_preview(run_apply, name):
     KINDS[name](name)
