@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from denoise.dictionary import Dictionary
 from denoise.engines import Engine
-from denoise.io.image import Image
+from denoise.io.image import Image, Quantisation
 from denoise.noise.model import NoiseModel
 from denoise.noise.stabilise import Stabiliser
 from denoise.pipeline.encoding import Encoding
@@ -32,6 +32,13 @@ class Guards(NamedTuple):
     trust: float = 1.0  # The share of the change that the trial run found safe.
 
 
+class Compression(NamedTuple):
+    """A JPEG's artefacts, and how much of them to remove, from 0 to 1."""
+
+    quantisation: Quantisation
+    amount: float
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that is decided once for a group of channels. Running it is local to each tile."""
@@ -48,6 +55,7 @@ class Plan:
     rician_sigma: float = 0.0  # Of the complex values, if the pixels are their magnitudes.
     grid: Grid = field(default_factory=Grid)
     stripes: Mapping[int, Stripes] = field(default_factory=dict)  # By page.
+    compression: Compression | None = None
     long_axis: Method | None = None  # If so, it denoises in place of the engine and the stages.
     notes: tuple[str, ...] = ()  # What the user should know.
     warnings: tuple[str, ...] = ()  # The same, where an argument seems wrong.
@@ -59,7 +67,15 @@ class Plan:
     @property
     def is_idle(self) -> bool:
         """Whether it leaves every pixel as it is."""
-        return not (self.amounts.any() or self.guards.replaces_outliers or self.stripes)
+        repairs = self.guards.replaces_outliers or self.stripes or self.compression
+        return not (self.amounts.any() or repairs)
+
+    @property
+    def packs_bayer(self) -> bool:
+        """Whether the engine takes a mosaic's four colours at once."""
+        return (
+            self.grid.has_filters and not self.grid.is_unusual and bool(self.engine.denoise_bayer)
+        )
 
     @property
     def channels(self) -> int:

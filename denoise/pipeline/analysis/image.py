@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from denoise.io.image import Image
+from denoise.pipeline.analysis.compression import with_compression
 from denoise.pipeline.analysis.drawings import looks_measured
 from denoise.pipeline.analysis.given import settings_by_group
 from denoise.pipeline.analysis.group import plan_group
@@ -32,6 +33,7 @@ def analyse(image: Image, settings: Settings) -> ImagePlan:
             plans[joined.group], axis = joined.plan, joined.axis
             continue
         plan = replace(plan_group(planes, own, encoding), stripes=stripes)
+        plan = with_compression(plan, image, own)
         plan, along = Stack(planes, own).joined(plan, axis)
         plans[group.along(along)] = plan
         axis = axis if along is None else along

@@ -78,5 +78,5 @@ def _notes_on(grid: Grid, settings: Settings) -> tuple[str, ...]:
     if grid.is_enlarged:
         return ("was enlarged by repeating pixels, so it is denoised at its true size",)
     if grid.is_mosaic and not settings.known_mosaic:
-        return ("looks like a colour mosaic, so its four colours are denoised apart",)
+        return ("looks like a colour mosaic, and is denoised as one",)
     return ()

@@ -13,7 +13,7 @@ from denoise.pipeline.stages.stage import Change, Noisy, Stage
 class SplitGrid(Stage):
     @staticmethod
     def applies(plan: Plan) -> bool:
-        return plan.grid.pitch > 1 and not plan.grid.is_unusual
+        return plan.grid.pitch > 1 and not (plan.grid.is_unusual or plan.packs_bayer)
 
     @staticmethod
     def margin(plan: Plan, inner: int) -> int:
