@@ -23,7 +23,7 @@ nav:
       - docs/formats.md
       - docs/provenance.md
       - docs/stacks.md
-      - docs/troubles.md
+      - docs/artefacts.md
       - docs/noise.md
       - docs/dictionaries.md
       - docs/napari.md
@@ -36,6 +36,7 @@ nav:
   - Reference:
       - docs/options.md
       - docs/reference.md
+      - docs/glossary.md
       - docs/bibliography.md
   - Project:
       - CHANGELOG.md

@@ -81,7 +81,7 @@ def apply(
     adapt : bool
         Learn the atoms further on the noisy image itself, and use the "omp" engine.
     fast : bool
-        Trade a little quality for speed: fewer passes if tuned, else a longer stride.
+        Trade a little quality for speed: fewer layers if tuned, else a longer stride.
     axes : str, optional
         A letter for each axis, such as "TZCYX", in place of `channel_axis`. T is time, E is
         wavelength, C holds channels and S holds RGB or RGBA. By default, an xarray's dimensions.

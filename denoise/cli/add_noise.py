@@ -12,7 +12,7 @@ from denoise.cli import console, options
 def add_noise(
     path: Annotated[Path, typer.Argument(metavar="IMAGE", help="A clean image.")],
     sigma: Annotated[
-        float, typer.Option(metavar="S", help="The noise's deviation, in the file's own units.")
+        float, typer.Option(metavar="S", help="The noise's σ, in the file's own units.")
     ],
     noise: options.Noise = "white",
     seed: options.Seed = 0,

@@ -40,7 +40,7 @@ class Form(qt.QScrollArea):
 
         self.axes, self.sigma = qt.QLineEdit(), qt.QLineEdit()
         self.axes.setToolTip("A letter for each axis, such as TZCYX. C is never RGB; S may be.")
-        self.sigma.setToolTip("The deviation of white noise, in the layer's own units.")
+        self.sigma.setToolTip("The σ of white noise, in the layer's own units.")
         self.sigma.setPlaceholderText("estimate")
         self.planes = _menu({name: name for name in PLANES})
         self.planes.setToolTip("Whether neighbouring planes help each other.")

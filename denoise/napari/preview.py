@@ -31,7 +31,7 @@ LONG_TILES = 9  # That are remembered, at up to 70 MB each: as many as a view ca
 UNROUNDED = Encoding(np.dtype(np.float64))
 
 Check = Callable[[], object]  # Is called between tiles, and may raise to stop the work.
-Parts = tuple[NDArray[Any], NDArray[Any]]  # A tile's `mending` and `step`, as in `Changes`.
+Parts = tuple[NDArray[Any], NDArray[Any]]  # A tile's `repairs` and `step`, as in `Changes`.
 
 
 class Shown(NamedTuple):
@@ -43,10 +43,10 @@ class Shown(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """Pixels, what mends their hot pixels and stripes at any strength, and what then denoises."""
+    """Pixels, what repairs their hot pixels and stripes at any strength, and what then denoises."""
 
     noisy: NDArray[Any]
-    mending: NDArray[np.float64]
+    repairs: NDArray[np.float64]
     step: NDArray[np.float64]
 
 
@@ -102,12 +102,12 @@ class Previewer:
         if is_draft not in known:
             plans = self._flat_plans if is_draft else self.image_plan.plans
             self._latest[is_draft] = key, self._denoised(plans, spans, factors, check)
-        noisy, mending, step = self._latest[is_draft][1]
+        noisy, repairs, step = self._latest[is_draft][1]
 
         change = amounts[0] * step
         if self.image.bands.startswith("RGB") and amounts[0] != amounts[1]:
             change[..., :3] = from_opponent(amounts * to_opponent(step[..., :3]))
-        change += mending
+        change += repairs
         shown = self.image_plan.encoding.changed(noisy, change), -change.astype(np.float32)
         clean, removed = (pixels[..., samples].transpose(np.argsort(order)) for pixels in shown)
         return Shown(clean, removed, is_draft)
@@ -121,7 +121,7 @@ class Previewer:
         places = {page: place for place, page in enumerate(np.ravel(numbers).tolist())}
         noisy = np.asanyarray(self.image.pixels[spans])
         shape = len(places), rows.stop - rows.start, columns.stop - columns.start, -1
-        mending, step = np.zeros((2, *noisy.shape))
+        repairs, step = np.zeros((2, *noisy.shape))
 
         def store(target: NDArray[Any], tile: Tile, pixels: NDArray[Any]) -> None:
             """Store the part of a tile that is wanted."""
@@ -137,22 +137,22 @@ class Previewer:
         def work(task: Task) -> None:
             check()
             find = self._remembered_parts if task.plan.long_axis else self._parts
-            for target, part in zip((mending, step), find(task, factors), strict=True):
+            for target, part in zip((repairs, step), find(task, factors), strict=True):
                 store(target, task.tile, part)
 
         list(for_each(work, list(_tasks(plans, list(places), rows, columns)), usable_cores()))
-        return Changes(noisy, mending, step)
+        return Changes(noisy, repairs, step)
 
     def _parts(self, task: Task, factors: NDArray[Any]) -> Parts:
         tile, plan = task
         pixels = np.asanyarray(Pages(self.image.masked_page).fetch(needs(task)))
         idle = replace(plan, amounts=0 * plan.amounts)
-        mended = denoise_tile(Task(tile, idle), pixels, UNROUNDED)
+        repaired = denoise_tile(Task(tile, idle), pixels, UNROUNDED)
         clean = denoise_tile(Task(tile, _stronger(plan, factors)), pixels, UNROUNDED)
         with np.errstate(invalid="ignore"):  # Infinite pixels stay as they are.
-            mending = np.ma.filled(mended - pixels[tile.within(needs(task))], 0)
-            step = np.ma.filled(clean - mended, 0)
-        return mending if mending.any() else np.broadcast_to(0.0, mending.shape), step
+            repairs = np.ma.filled(repaired - pixels[tile.within(needs(task))], 0)
+            step = np.ma.filled(clean - repaired, 0)
+        return repairs if repairs.any() else np.broadcast_to(0.0, repairs.shape), step
 
     def _remembered_parts(self, task: Task, factors: NDArray[Any]) -> Parts:
         """A tile of a long axis holds hundreds of planes, and the user will step through them."""

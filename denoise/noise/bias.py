@@ -21,7 +21,7 @@ def inverse_bias(stabilised: list[Window], noise: NoiseModel) -> Array:
     blocks = cut_blocks(stabilised, SIZE, MOST_BLOCKS).reshape(-1, SIZE, SIZE)
     if not len(blocks):
         return np.zeros_like(knots)
-    # The engine sees no outliers. The light of the slight ones must come back; glaring ones stay.
+    # The engine sees no outliers. Slight ones must still count in the mean; glaring ones stay.
     planes = blocks[..., None]
     sound = median_replaced(planes, outliers(planes))[..., 0]
     whole = np.where(abs(blocks - sound) < GLARING, blocks, sound)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 
 MAX_BLOCKS = 12_000
-QUARTILE = 0.3186  # The lower one of a Gaussian's absolute value, in deviations.
+QUARTILE = 0.3186  # The lower one of a Gaussian's absolute value, in units of σ.
 FEWEST = 12  # Blocks that a spectrum needs.
 
 
@@ -81,9 +81,9 @@ def steps(blocks: Array) -> Array:
 
 
 def calm_deviation(sizes: Array) -> float:
-    """Return the deviation of a Gaussian whose absolute values have the same lower quartile.
+    """Return the σ of a Gaussian whose absolute values have the same lower quartile.
 
-    A picture only makes small steps rarer, so the noise's own steps have no greater deviation.
+    A picture only makes small steps rarer, so the noise's own steps have no greater σ.
     """
     sizes = sizes.ravel()
     sizes = sizes[np.isfinite(sizes)]

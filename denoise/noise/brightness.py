@@ -23,18 +23,18 @@ FEWEST = 40  # Blocks that a bin needs.
 FEWEST_BINS = 4
 FLAT = 0.3  # The share of a bin's blocks that is measured.
 N_KNOTS = 64
-CONSTANT = 1.25  # A deviation that varies by less than this factor is put down to texture.
+CONSTANT = 1.25  # A σ that varies by less than this factor is put down to texture.
 # Noise has the same ratio of MIDDLE to HIGH at every brightness, within the factor of two or so
 # that JPEG makes. A bin with this many times the lowest ratio shows print, stars or edges.
 DETAILED = 3
 # Where even the lowest ratio is detail, the steps between pixels tell. Those of noise are about
 # Gaussian, unless it is white; those of print are mostly small, and a few large.
 WHITE, GAUSSIAN = 1.6, 0.7
-STEEPEST = 20  # The ratio of deviations that photon noise is allowed; below lies read noise.
+STEEPEST = 20  # The ratio of σ that photon noise is allowed; below lies read noise.
 
 
 def deviation_curve(windows: list[Window]) -> tuple[Array, Array] | None:
-    """Return brightnesses and the noise's relative deviation at each, or None if it is constant."""
+    """Return brightnesses and the noise's relative σ at each, or None if it is constant."""
     blocks = cut_blocks(windows, SIZE).reshape(-1, SIZE, SIZE)
     if len(blocks) < FEWEST_BINS * FEWEST:
         return None
@@ -52,7 +52,7 @@ def deviation_curve(windows: list[Window]) -> tuple[Array, Array] | None:
     if fitted.max() < CONSTANT**2 * fitted.min():
         return None
     least = fitted.min() if _is_convex(curve) else max(fitted.min(), fitted.max() / STEEPEST**2)
-    # Closer together in the dark, where the deviation changes fastest.
+    # Closer together in the dark, where the σ changes fastest.
     knots = (
         blocks.min() - least**0.5 + np.geomspace(least**0.5, least**0.5 + np.ptp(blocks), N_KNOTS)
     )
@@ -93,7 +93,7 @@ def _likeness(blocks: Array) -> float:
 
 
 def _fit(brightness: Array, variance: Array, counts: Array) -> Polynomial:
-    """Fit a line (photons), an arch (a tone curve, or clipping) or a rising parabola (speckle)."""
+    """Fit a line (photons) or a parabola: concave (a tone curve, clipping) or convex (speckle)."""
     line, parabola = (_fit_degree(brightness, variance, counts, degree) for degree in (1, 2))
     if not _is_convex(parabola):
         return parabola

@@ -1,4 +1,4 @@
-"""Find and mend a sensor's defects: isolated pixels far from their neighbours, and offset lines."""
+"""Find a sensor's defects: isolated pixels far from their neighbours, and offset lines."""
 
 from typing import Any, Literal
 
@@ -13,7 +13,7 @@ Array = NDArray[np.floating]
 Lines = Literal["rows", "columns"]
 
 RING = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
-# Deviations beyond the neighbours. Gaussian noise gets this far at about one pixel in a million.
+# σ beyond the neighbours. Gaussian noise gets this far at about one pixel in a million.
 OUTLYING = 4.5
 GLARING = 10.0  # Heavy-tailed noise seldom gets this far.
 NOTEWORTHY = 30.0  # Specks of dust and glints in a clean photograph seldom get this far.
@@ -21,10 +21,10 @@ UNMISTAKABLE = 12  # Times the range of its neighbours. No lens draws so sharp a
 SPILL = 0.3  # Of σ. The mean rise beside outliers that are stars, beyond what chance gives.
 PIECES = 8  # A line is cut into so many. An offset is the same in all of them; a picture is not.
 STRETCH = 15  # Pixels over which flatness is judged; enough to tell it from chance.
-MAX_LENGTH = 2048  # Pixels of a line that measure its offset, to 3% of the noise's deviation.
+MAX_LENGTH = 2048  # Pixels of a line that measure its offset, to 3% of σ.
 BAND = 1024  # Lines that are read at once.
-VISIBLE = 0.45  # Of the noise's deviation. Lines of print alone come near it.
-MAD = 1.4826  # A Gaussian's deviation over its median absolute deviation.
+VISIBLE = 0.45  # Of σ. Lines of print alone come near it.
+MAD = 1.4826  # A Gaussian's σ over its median absolute deviation.
 
 
 def outliers(
@@ -32,7 +32,7 @@ def outliers(
 ) -> NDArray[np.bool_]:
     """Mark the values of (..., H, W, C) planes that lie far above or below their neighbours.
 
-    Far is `limit` deviations, and `spreads` times the neighbours' range, which spares edges and
+    Far is `limit` σ, and `spreads` times the neighbours' range, which spares edges and
     stars. One of the eight neighbours may be an outlier too. Nothing further away matters.
     """
     low, high = second_extremes(pixels)
@@ -73,7 +73,7 @@ def are_stars(window: Array, marked: NDArray[np.bool_]) -> bool:
 
 
 def hot_share(stabilised: list[Window]) -> float:
-    """Return the share of unmistakable outliers in windows whose noise has a deviation of 1."""
+    """Return the share of unmistakable outliers in windows whose noise has σ = 1."""
     return float(np.mean([unmistakable(window, NOTEWORTHY).mean() for window in stabilised]))
 
 
@@ -137,12 +137,12 @@ def _steps(band: Array) -> Array:
 
 
 def _offset_deviation(steps: Array) -> float:
-    """Return the deviation of independent offsets, whose second differences have 6 variances."""
+    """Return the σ of independent offsets, whose second differences have 6 variances."""
     return float(MAD * np.median(abs(np.diff(steps, axis=0))) / 6**0.5)
 
 
 def _stripiness(window: Window) -> float:
-    """Return the deviation of the rows' offsets, beyond chance, over that of the pixels."""
+    """Return the σ of the rows' offsets, beyond chance, over that of the pixels."""
     if min(window.shape[:2]) < 4 * PIECES:
         return 0.0
     steps, doubts = _steps(window)

@@ -26,8 +26,8 @@ class Features(NamedTuple):
     """Each has a row for each opponent channel."""
 
     values: Array
-    unit: Array  # The deviation at the highest frequencies of the flattest blocks.
-    spectra: Array  # The deviations by scale, share and band, in the windows' units.
+    unit: Array  # The σ at the highest frequencies of the flattest blocks.
+    spectra: Array  # The σ by scale, share and band, in the windows' units.
 
 
 def measure(windows: list[Window], steepness: float) -> Features | None:
@@ -80,7 +80,7 @@ def measure(windows: list[Window], steepness: float) -> Features | None:
 
 
 def _halved(window: Array) -> Array:
-    """Sum 2 × 2 pixels, scaled so that white noise keeps its deviation."""
+    """Sum 2 × 2 pixels, scaled so that white noise keeps its σ."""
     height, width = window.shape[0] // 2 * 2, window.shape[1] // 2 * 2
     rows = window[0:height:2] + window[1:height:2]
     return (rows[:, 0:width:2] + rows[:, 1:width:2]) / 2

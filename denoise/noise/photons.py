@@ -12,7 +12,7 @@ DEAD = 0.005  # Of all pixels, which may lie below those without a photon.
 FEWEST = 50  # Photons that it takes to tell them from a few dots.
 AGREEMENT = 1.3  # The factor within which the variance must equal the mean.
 # Added to a count before its square root is taken. It is less than Anscombe's 3/8, which would
-# assume four times the true deviation at 0.025 photons, yet a lone photon is no outlier.
+# assume four times the true σ at 0.025 photons, yet a lone photon is no outlier.
 OFFSET = 0.15
 N_KNOTS = 64
 STUCK = 6  # Times the expected square. No cell counts for more.

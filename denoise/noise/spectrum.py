@@ -34,7 +34,7 @@ _FREQUENCY, _ACROSS = frequencies(64), np.tile(np.arange(64) / 64, 64)
 SHARES = np.histogram(_FREQUENCY, EDGES)[0] / np.sum(EDGES[0] <= _FREQUENCY)
 STEP_WEIGHTS = np.histogram(_FREQUENCY, EDGES, weights=np.sin(np.pi * _ACROSS) ** 2)[0] * 4 / 64**2
 WHITE = 1.4  # Bands that differ by less than this factor are denoised better at one scale.
-# The level to remove at full, half and quarter size, as a weighted sum of the bands' deviations.
+# The level to remove at full, half and quarter size, as a weighted sum of the bands' σ.
 LEVELS = np.array(
     [
         [0, 0, 0.3, 0.7, 0],
@@ -46,13 +46,13 @@ SHOWN_BY = [(2, 1), (1, 1), (0, 1), (0, 2), (0, 3)]  # Each band's scale and ban
 MOST = 1.6  # JPEG empties flat blocks, and leaves up to this much more noise in the others.
 MOST_WHITE = 1.12  # The curve reads the flattest blocks, which rare photons leave a little calm.
 SLACK = 1.3  # Heavy tails make small steps this much smaller than a Gaussian's.
-SEEN = 0.6  # Of the flat blocks' deviation. From there on the noise is over a third of their power.
+SEEN = 0.6  # Of the flat blocks' σ. From there on the noise is over a third of their power.
 STEEP = 3  # Photon noise varies by such a factor with brightness; texture does not mimic it.
 SMALLEST = 4  # The side of the blocks that are tried where there is no room for others.
 
 
 def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, float]:
-    """Return the (scales, channels) levels to remove from stabilised windows, and the deviation."""
+    """Return the (scales, channels) levels to remove from stabilised windows, and the σ."""
     measured = measure(windows, steepness)
     if measured is None:
         bands = np.tile(_white_in_small_blocks(windows), (len(SHARES), 1))

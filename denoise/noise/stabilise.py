@@ -8,7 +8,7 @@ from denoise.noise.model import NoiseModel
 
 Values = NDArray[np.floating]
 
-# In float32, a value this many deviations from the rest is rounded by a tenth of a deviation.
+# In float32, a value this many σ from the rest is rounded by a tenth of a σ.
 # Anything further out, such as a no-data value of -1e38, is passed through untouched.
 REACH = 1e6
 
@@ -16,7 +16,7 @@ REACH = 1e6
 class Stabiliser:
     """A rising, piecewise linear map from the file's units to units of noise.
 
-    Its slope is one over the noise's deviation. Where variance is linear in brightness that is the
+    Its slope is one over σ. Where variance is linear in brightness that is the
     generalised Anscombe transform; unlike it, it also follows a camera's tone curve.
     """
 

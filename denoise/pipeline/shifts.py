@@ -1,6 +1,6 @@
 """The shift in brightness that pairs have shown between a camera's noisy shots and their scenes.
 
-A tone curve and clipping move the mean by a number of deviations that depends on how large the
+A tone curve and clipping move the mean by a number of σ that depends on how large the
 noise is beside the brightness. A dictionary keeps it for each channel, at a few such sizes.
 """
 
@@ -11,14 +11,14 @@ from denoise.noise.model import NoiseModel
 
 Array = NDArray[np.floating]
 
-# Of deviation / (deviation + brightness). There is no shift at 0, where there is no noise.
+# Of σ / (σ + brightness). There is no shift at 0, where there is no noise.
 SIZES = np.array([0, 0.1, 0.2, 0.3, 0.45, 0.6, 1])
 THINNING = 7  # One pixel in so many is enough to fit so few numbers.
 DAMPING = 1e-3  # Holds the shift near 0 at sizes that the pairs do not show.
 
 
 def shift_of(denoised: Array, noise: NoiseModel, table: Array) -> Array:
-    """Return what to add to (..., C) denoised values, by a (C, sizes) table in deviations."""
+    """Return what to add to (..., C) denoised values, by a (C, sizes) table in units of σ."""
     deviation = np.interp(denoised, noise.brightness, noise.deviation)
     sizes = deviation / (deviation + np.maximum(denoised, 0) + 1e-30)
     by_channel = [np.interp(sizes[..., c], SIZES, [0, *row]) for c, row in enumerate(table)]

@@ -12,8 +12,8 @@ from denoise.pipeline.encoding import Encoding
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.settings import Settings
 
-# Denoising leaves about a quarter of the noise's deviation, and rounding adds 0.29 of a step. Under
-# this deviation, rounding is the greater error.
+# Denoising leaves about a quarter of σ, and rounding adds 0.29 of a step. Under
+# this σ, rounding is the greater error.
 COARSE = 1.2
 SEARCHED = 500_000  # Values in which to look for defects.
 CLIPPED = 0.001  # The share of values beyond the output's range that is worth a warning.
@@ -49,7 +49,7 @@ def is_coarse(noise: NoiseModel, encoding: Encoding | None) -> bool:
 
 def warnings(windows: list[Window], settings: Settings, encoding: Encoding | None) -> Iterator[str]:
     """Say which arguments do not suit these values."""
-    # Such noise alone would span six times its deviation.
+    # Such noise alone would span six times its σ.
     sigma = 0.0 if settings.sigma is None else float(np.mean(settings.sigma))
     if 0 < (span := value_range(windows)) < sigma:
         yield (

@@ -13,7 +13,7 @@ Array = NDArray[np.float64]
 # Octaves to judge by, best first. Details of 8 pixels outlast the motion that layers follow.
 OCTAVES = (2, 3, 4, 1, 0)
 RELATED = 0.4  # Unrelated pictures give about 0, faces in a row 0.2, a pan of 4 pixels a frame 0.5.
-STRONG = 3  # Deviations at which details are cut off, so that a few moving edges do not decide.
+STRONG = 3  # σ at which details are cut off, so that a few moving edges do not decide.
 VISIBLE = 0.6  # Of the noise's variance: more than an error in its estimate could explain.
 SPARED = 0.65  # Of the noise at a smaller scale, about this much is in its level.
 REACH = 8  # Planes beyond so many add little.

@@ -27,7 +27,7 @@ QUIET = 0.4  # The quantile of the cells' energies that stands for the noise's.
 # to none. Harm is found under half of that, or where peaks hold over half of PERIODIC.
 EVEN, PERIODIC = 0.6, 0.35
 DRIFT = 0.02  # Of the mean brightness.
-CHANCE = 0.08  # Deviations by which the mean of a crop may move anyway, through its edges.
+CHANCE = 0.08  # σ by which the mean of a crop may move anyway, through its edges.
 
 
 class Verdict(NamedTuple):

@@ -13,7 +13,7 @@ from denoise.noise.neighbours import extremes
 from denoise.pipeline.plan import Plan
 from denoise.pipeline.stages.stage import Array, Change, Noisy, Stage
 
-# Deviations within 3 × 3 pixels. From STEEP on little is left to gain, and a slight error in the
+# σ within 3 × 3 pixels. From STEEP on little is left to gain, and a slight error in the
 # estimate loses more.
 STEEP, STEEPEST = 35, 70
 HIGHEST = 100  # About the most that training shows. A peak of 1000 rings for a dozen pixels.
