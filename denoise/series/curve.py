@@ -14,6 +14,7 @@ Array = NDArray[np.float32]
 QUANTILES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998, 1)
 SAMPLE = 100_000  # Cells of 4 × 4 pixels.
 FEWEST = 25  # In a bin.
+FEWEST_PHOTONS = 1.0  # A pixel. No transform evens out the noise of fewer; the map does.
 KNOTS, BEYOND = 24, 1.5
 MISFIT = 0.12  # Of the variance. Where the curve fits worse, the map is left to describe the noise.
 EVEN = 1.25  # σ that varies by less is left to the map. A curve raises the picture's rank.
@@ -74,6 +75,9 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
         if fit.coef[2] < 0:  # No noise that is worth a curve grows more slowly than photons' does.
             fit = np.polynomial.Polynomial.fit(centres, seen, 1, w=weights)
         variances = np.maximum(fit(knots), seen.min())
+    photons = np.median(seen) / (factors.mean() * np.median(fit.deriv()(centres)) ** 2 + 1e-30)
+    if photons < FEWEST_PHOTONS:
+        return None
     misfits = np.log(seen / np.interp(centres, knots, variances))
     if np.average(misfits**2, weights=np.minimum(counts[full], 1000)) > MISFIT**2:
         return None

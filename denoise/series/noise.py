@@ -136,7 +136,7 @@ def _gains(energy: Array, known: Mask | None) -> Array:
     logs = np.log(np.where(usable, sums, 1) / np.maximum(counts, 1)) / 2
     typical = np.median(logs[usable])
     offsets = np.where(usable, logs - typical, 0)
-    chance = 0.5 / np.maximum(counts, 1)
+    chance = _scatter(energy, (1, 2, 3)) / np.maximum(counts, 1)
     # A lone plane that differs plainly is believed, even among many that do not.
     kept = np.maximum(_evidence(offsets, chance), offsets**2 > 25 * chance)
     return np.exp(typical + kept * offsets).astype(np.float32).reshape(-1, 1, 1, 1)
@@ -145,7 +145,8 @@ def _gains(energy: Array, known: Mask | None) -> Array:
 def _map(energy: Array, known: Mask | None, shape: tuple[int, ...]) -> Array:
     """Return σ at each pixel, smoothed the more widely the fewer the planes are."""
     sums, counts = _totals(energy, known, 0)
-    width = (MAP_SAMPLES / (4 * np.pi * len(energy))) ** 0.5
+    samples = MAP_SAMPLES * _scatter(energy, 0) / 0.5
+    width = (samples / (4 * np.pi * len(energy))) ** 0.5
     sums, counts = (gaussian_filter(each, (0, width, width)) for each in (sums, counts))
     logs = np.log(np.maximum((sums + 0.1) / (counts + 0.1), FAINTEST**2)) / 2
     chance = 0.5 / MAP_SAMPLES
@@ -160,6 +161,12 @@ def _totals(energy: Array, known: Mask | None, axis: Any) -> tuple[NDArray, NDAr
     sums = energy.sum(axis, np.float64) if known is None else (energy * known).sum(axis, np.float64)
     counts = np.full(sums.shape, energy.size / sums.size) if known is None else known.sum(axis)
     return sums, counts.astype(np.float64)
+
+
+def _scatter(energy: Array, axis: Any) -> float:
+    """Return the variance that one sample gives log σ: 0.5, or more if the noise has heavy tails."""
+    means, squares = energy.mean(axis), np.square(energy).mean(axis)
+    return max(float(np.median(squares / np.maximum(means**2, 1e-30)) - 1) / 4, 0.5)
 
 
 def _evidence(offsets: NDArray, chance: NDArray | float) -> float:

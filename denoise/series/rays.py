@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blotless.compiling import kernel
-from denoise.noise.defects import GLARING
 from denoise.series.haar import diagonal
 
 Array = NDArray[np.float32]
 
-SAMPLE = 1024  # Details of a plane, for a first idea of its σ.
-GAUSSIAN_99 = 2.58  # The 99th percentile of the size of Gaussian noise.
+SAMPLE = 1024  # Details of a plane, from which their 99th percentile is taken.
+FAR = 8  # Times that percentile: 20σ of Gaussian noise, or four photons where those are rare.
 
 
 def hide_lone_values(planes: Array) -> NDArray[np.bool_]:
@@ -19,9 +18,9 @@ def hide_lone_values(planes: Array) -> NDArray[np.bool_]:
     Return where the (N, Z, H, W) planes were clipped.
     """
     details = diagonal(planes).reshape(len(planes), -1)
-    sigmas = np.quantile(abs(details[:, :: details.shape[1] // SAMPLE | 1]), 0.99, axis=1)
+    common = np.quantile(abs(details[:, :: details.shape[1] // SAMPLE | 1]), 0.99, axis=1)
     lone = np.zeros(planes.shape, np.bool_)
-    _clip(planes, np.where(sigmas > 0, GLARING * sigmas / GAUSSIAN_99, np.inf), lone)
+    _clip(planes, np.where(common > 0, FAR * common, np.inf), lone)
     return lone
 
 

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float32]
 
-RUN = 32  # Planes that are regressed on each other.
+RUN = 32  # Planes that are regressed on each other,
+SAMPLES = 12  # or fewer, to leave so many samples for each.
 ROUNDS, SETTLED = 8, 0.01  # Of factor analysis, which ends sooner if no variance moves further.
 SAFETY = 1.2  # On the greatest eigenvalue of noise, which is rarely even over the frame.
 CLIP = 3  # Times the 99th percentile. What lies further out is an event, and no noise.
 
 
-def runs(n_planes: int) -> list[slice]:
+def runs(n_planes: int, longest: int = RUN) -> list[slice]:
     """Cut the axis into runs of about equal length."""
-    count = math.ceil(n_planes / RUN)
+    count = math.ceil(n_planes / longest)
     return [slice(*ends) for ends in pairwise(n_planes * k // count for k in range(count + 1))]
 
 
@@ -30,7 +31,7 @@ class Regression(NamedTuple):
 def regress(details: Array, clip: bool = True) -> Regression:
     """Regress each plane on the others of its run. Unless told not to, clip what is no noise."""
     noise, rank, shared = np.empty_like(details), 0, []
-    for run in runs(len(details)):
+    for run in runs(len(details), min(max(details[0].size // SAMPLES, 4), RUN)):
         samples = details[run].reshape(run.stop - run.start, -1)
         n_planes, n_samples = samples.shape
         freedom = max(n_samples - n_planes + 1, 1)
