@@ -14,7 +14,7 @@ Array = NDArray[np.float32]
 QUANTILES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998, 1)
 SAMPLE = 100_000  # Cells of 4 × 4 pixels.
 FEWEST = 25  # In a bin.
-FEWEST_PHOTONS = 1.0  # A pixel. No transform evens out the noise of fewer; the map does.
+FEWEST_PHOTONS = 0.7
 KNOTS, BEYOND = 24, 1.5
 MISFIT = 0.12  # Of the variance. Where the curve fits worse, the map is left to describe the noise.
 EVEN = 1.25  # σ that varies by less is left to the map. A curve raises the picture's rank.
@@ -75,16 +75,14 @@ def fit_curve(brightness: Array, energy: Array, known: NDArray[np.bool_] | None)
         if fit.coef[2] < 0:  # No noise that is worth a curve grows more slowly than photons' does.
             fit = np.polynomial.Polynomial.fit(centres, seen, 1, w=weights)
         variances = np.maximum(fit(knots), seen.min())
-    photons = np.median(seen) / (factors.mean() * np.median(fit.deriv()(centres)) ** 2 + 1e-30)
-    if photons < FEWEST_PHOTONS:
-        return None
     misfits = np.log(seen / np.interp(centres, knots, variances))
     if np.average(misfits**2, weights=np.minimum(counts[full], 1000)) > MISFIT**2:
         return None
-    if (
-        np.ptp(np.log(fit(centres).clip(seen.min()))) < 2 * np.log(EVEN)
-        or not np.diff(np.float32(knots)).all()
-    ):
+    # No transform evens out the noise of under a photon a pixel, so the curve is level there.
+    photon = factors.mean() * np.median(fit.deriv()(centres)) ** 2
+    variances = np.maximum(variances, FEWEST_PHOTONS * photon)
+    is_even = np.ptp(np.log(np.interp(centres, knots, variances))) < 2 * np.log(EVEN)
+    if is_even or not np.diff(knots.astype(np.float32)).all():
         return None
     return Curve(knots.astype(np.float32), np.sqrt(variances).astype(np.float32))
 

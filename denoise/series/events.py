@@ -89,9 +89,7 @@ def _restore_spots(removed: Array, engine: Engine) -> None:
 def _limit(values: Array) -> float:
     """Return the size that noise all but never reaches, even if its tails are heavy.
 
-    The step from one value in 100 to one in 1,000 is taken four more times, as if the tail were
-    exponential. For Gaussian noise that gives about `UNLIKELY`.
+    It is twice what one value in 1,000 reaches: 6.6σ for Gaussian noise.
     """
     sample = abs(values.ravel()[:: values.size // SAMPLE | 1])
-    common, rare = np.quantile(sample, [0.99, 0.999])
-    return max(float(rare + 4 * (rare - common)), UNLIKELY)
+    return max(2 * float(np.quantile(sample, 0.999)), UNLIKELY)

@@ -8,7 +8,7 @@ from scipy.fft import dct
 from scipy.linalg.lapack import dpotrf, dsyevx
 
 from denoise.engines import Engine
-from denoise.series.haar import binned
+from denoise.series.haar import binned, diagonal
 from denoise.series.images import denoise_patches
 from denoise.series.patches import Patch, cover
 from denoise.series.traces import denoise_traces
@@ -21,6 +21,7 @@ Array = NDArray[np.float32]
 BANDS = ((0.56, 0.25), (1.0, 1.0))
 FEWEST = 8  # Frequencies along the axis in any band.
 SAFETY = 1.04  # On the greatest singular value of noise. 0.95 loses 0.9 dB; 1.1 loses 0.1.
+PER_KURTOSIS, MOST_CAUTION = 0.08, 1.5  # At a tenth of a photon a pixel, this gains 5 dB.
 PROBES = 16  # Patches in which the noise of a band is measured.
 
 
@@ -70,15 +71,27 @@ def _find_traces(planes: Array, patches: list[Patch]) -> list[Array]:
     probes = np.stack([spectrum(patch) for patch in patches[:: max(len(patches) // PROBES, 1)]])
     edges = [SAFETY * _noise_level(probes[:, :n, :p]) * (n**0.5 + p**0.5) for n, p in shapes]
     found = []
-    for patch in patches:
+    for patch, caution in zip(patches, _cautions(planes, patches), strict=True):
         rest, traces = spectrum(patch), []
         for (n, p), edge in zip(shapes, edges, strict=True):
-            traces.append(_strong_directions(rest[:n, :p], edge) @ rest[:, :p].T)
+            traces.append(_strong_directions(rest[:n, :p], caution * edge) @ rest[:, :p].T)
             if len(traces[-1]):
                 atoms = _orthonormal(traces[-1])
                 rest = rest - atoms.T @ (atoms @ rest)
         found.append(dct(np.concatenate(traces), type=3, norm="ortho"))
     return found
+
+
+def _cautions(planes: Array, patches: list[Patch]) -> list[float]:
+    """Return a factor on each patch's edges: with heavy tails, noise reaches further."""
+    energy = diagonal(planes) ** 2
+    moments = np.stack(
+        [energy.mean(axis=0), np.einsum("nyx,nyx->yx", energy, energy) / len(energy)]
+    )
+    moments = moments.repeat(2, axis=1).repeat(2, axis=2)
+    means = np.array([patch.of(moments).mean(axis=(1, 2)) for patch in patches], np.float64)
+    excess = means[:, 1] / np.maximum(means[:, 0] ** 2, 1e-12) - 3
+    return np.clip(1 + PER_KURTOSIS * excess, 1, MOST_CAUTION).tolist()
 
 
 def _strong_directions(matrix: Array, edge: float) -> Array:

@@ -75,7 +75,9 @@ def find_change(
     change -= planes
     change[replaced] = 0
     if noise.curve:
-        _restore_mean(change, noise, planes.mean(axis=0) + change.mean(axis=0), strength, method.flat)
+        _restore_mean(
+            change, noise, planes.mean(axis=0) + change.mean(axis=0), strength, method.flat
+        )
         change[replaced] = 0
     if not np.finfo(np.float32).tiny * REACH < unit < np.finfo(np.float32).max / REACH:
         change = change.astype(np.float64)

@@ -164,7 +164,7 @@ def _totals(energy: Array, known: Mask | None, axis: Any) -> tuple[NDArray, NDAr
 
 
 def _scatter(energy: Array, axis: Any) -> float:
-    """Return the variance that one sample gives log σ: 0.5, or more if the noise has heavy tails."""
+    """Return the variance that one sample gives log σ: 0.5, or more with heavy tails."""
     means, squares = energy.mean(axis), np.square(energy).mean(axis)
     return max(float(np.median(squares / np.maximum(means**2, 1e-30)) - 1) / 4, 0.5)
 
