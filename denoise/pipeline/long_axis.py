@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from denoise.colour import from_opponent, to_opponent
 from denoise.noise.samples import is_grey
 from denoise.pipeline.plan import Plan
-from denoise.pipeline.stages import AttachSigma, HideFills, RemoveFloor, SubtractStripes
+from denoise.pipeline.stages import AttachSigma, RemoveFloor, SubtractStripes
 from denoise.pipeline.stages.stage import Noisy
 from denoise.series import method
 
@@ -18,15 +18,15 @@ Array = NDArray[Any]
 # the thinnest tile fills a patch.
 MARGIN = 16
 # `denoise.series` evens the noise out by itself, so only these stages come before it.
-STAGES = (SubtractStripes, AttachSigma, HideFills, RemoveFloor)
+STAGES = (SubtractStripes, AttachSigma, RemoveFloor)
 
 
 def find_change(plan: Plan, noisy: Noisy) -> Array:
     """Return what to add to a tile's values, its margin included."""
     assert plan.long_axis and noisy.source
-    values, period = noisy.values, noisy.source.group.period
     if not plan.amounts.any():
-        return np.zeros(values.shape, np.float32)
+        return np.zeros(noisy.values.shape, np.float32)
+    values, period = noisy.values, noisy.source.group.period
     sigma = given_sigma(plan.long_axis, noisy.sigma, period)
     changes = [
         amount * method.find_change(planes, plan.long_axis, sigma, strength)

@@ -23,14 +23,15 @@ HIGHEST_RANK = 0.45  # Beyond this share of the planes, picture and noise cannot
 MOST_SHARED = 0.2  # Of the noise, between neighbouring planes. With more, it passes for atoms.
 # The layers take ten times as long as atoms. So beyond this many planes they are used only if
 # they deserve surely more than the second weight, and otherwise more than the first.
-FEW, SLIGHT, WORTHWHILE = 64, 0.2, 0.4
+FEW, SLIGHT, WORTHWHILE = 64, 0.25, 0.4
 SURE = 2  # Standard errors.
 
 
 class Choice(NamedTuple):
     method: Method
     n_atoms: float  # That describe a pixel of the sample.
-    wins: bool  # Whether it beats the engine alone.
+    wins: bool  # Whether it beats the engine alone,
+    holds: bool  # and whether it is at least not surely worse.
 
 
 def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
@@ -62,12 +63,12 @@ def choose(sample: Prepared, method: Method, is_ordered: bool) -> Choice:
             if len(even) <= FEW or weight - SURE * doubt > WORTHWHILE:
                 method, blend = replace(method, layers=round(weight, 1)), error + weight * step
 
-    # A tie goes to the atoms alone, which are fastest, but not to a blend.
+    if noise.rank > HIGHEST_RANK or noise.shared > MOST_SHARED:
+        return Choice(method, n_atoms, False, False)
     others = [(rival - target) * known for rival in rivals]
-    wins = min(_lead(blend, other) for other in others) > 1
-    wins = wins or min(_lead(error, other) for other in others) > -1
-    is_sound = noise.rank <= HIGHEST_RANK and noise.shared <= MOST_SHARED
-    return Choice(method, n_atoms, wins and is_sound)
+    lead = min(_lead(blend, other) for other in others)
+    # A tie goes to atoms alone, which are faster, but not to a blend.
+    return Choice(method, n_atoms, lead > (1 if method.layers else -1), lead > -SURE)
 
 
 def _lead(error: Array, other: Array) -> float:

@@ -1,14 +1,50 @@
-"""Stand-ins for missing values, from the other planes at the same pixel."""
+"""Missing values: constant fills, and stand-ins from the other planes at the same pixel."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
+from blotless.compiling import kernel
+from denoise.noise.missing import fills
 from denoise.series.regression import runs
 
 Array = NDArray[np.float32]
 
+LINE = 16  # Pixels.
 ROUNDS = 12  # With a fifth of a made cube missing, more gain under 0.05 dB.
+
+
+def constant_fills(planes: Array) -> NDArray[np.bool_] | None:
+    """Mark a canvas, saturated rows and the like in (N, Z, H, W) planes; None if there are none.
+
+    A full search takes as long as denoising, so it is made only where some line is constant.
+    """
+    flat = planes.reshape(-1, *planes.shape[2:])
+    suspect = np.array([_has_constant_line(plane) for plane in flat])
+    if not suspect.any():
+        return None
+    found = np.zeros(flat.shape, bool)
+    found[suspect] = fills(flat[suspect, ..., None])
+    return found.reshape(planes.shape) if found.any() else None
+
+
+@kernel
+def _has_constant_line(plane: Array) -> bool:
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(0, width - LINE + 1, LINE):
+            if plane[y, x] == plane[y, x + 1] and _is_constant(plane[y, x : x + LINE]):
+                return True
+    for y in range(0, height - LINE + 1, LINE):
+        for x in range(width):
+            if plane[y, x] == plane[y + 1, x] and _is_constant(plane[y : y + LINE, x]):
+                return True
+    return False
+
+
+@kernel
+def _is_constant(line: Array) -> bool:
+    return line.min() == line.max()
 
 
 def filled(planes: Array, missing: NDArray[np.bool_]) -> Array:

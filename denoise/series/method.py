@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from denoise.engines import Engine
 from denoise.noise.samples import NO_DATA
 from denoise.series.events import restore_events, without_spots
 from denoise.series.field import denoise_coefficients, field_atoms
-from denoise.series.gaps import filled
+from denoise.series.gaps import constant_fills, filled
 from denoise.series.images import denoise_images
 from denoise.series.local import denoise_locally
 from denoise.series.noise import AxisNoise, measure_noise
@@ -19,6 +20,7 @@ from denoise.series.rays import hide_lone_values
 Array = NDArray[np.float32]
 Sigma = NDArray[np.floating] | float | None  # For each value, for all, or to be measured.
 
+SPIKE = 0.3  # In σ.
 REACH = 1e6  # Times the spread of the values. What lies further out only marks missing data.
 
 
@@ -66,7 +68,8 @@ def find_change(
     else:
         clean, _ = by_atoms(without_spots(noisy) if method.whole_field else noisy, noise, method)
     if 0 < method.layers < 1:
-        clean += method.layers * (by_layers(noisy, noise, method) - clean)
+        spikes = _spikes(clean)  # The layers would halve them.
+        clean += method.layers * (by_layers(noisy - spikes, noise, method) + spikes - clean)
     for k in range(noisy.shape[1]):
         restore_events(noisy[:, k], clean[:, k], method.flat)
     if strength != 1:
@@ -104,6 +107,8 @@ def prepare(values: NDArray[np.floating], sigma: Sigma) -> Prepared | None:
     with np.errstate(over="ignore", invalid="ignore"):
         for plane, given in zip(planes, values, strict=True):
             plane[:] = (given - centre) / unit
+    if (constant := constant_fills(planes)) is not None:
+        planes[constant] = np.nan
     missing = None
     low, high = planes.min(axis=(1, 2, 3)), planes.max(axis=(1, 2, 3))
     if not (low.min() > -REACH and high.max() < REACH):
@@ -145,6 +150,12 @@ def by_layers(noisy: Array, noise: AxisNoise, method: Method, some: slice = slic
     for k in range(noisy.shape[1]):
         clean[:, k] += denoise_images(rest[:, k], method.deep)
     return clean
+
+
+def _spikes(clean: Array) -> Array:
+    """Return what lasts one or two planes, where it is more than the noise that atoms leave."""
+    excess = clean - median_filter(clean, (5, 1, 1, 1))
+    return excess * (abs(excess) > SPIKE)
 
 
 def _still_atom(noise: AxisNoise) -> Array:

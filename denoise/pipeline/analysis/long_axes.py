@@ -21,13 +21,14 @@ from denoise.pipeline.settings import Settings
 from denoise.pipeline.tiling import FEW_PLANES, Group
 from denoise.series.choice import Choice, choose
 from denoise.series.method import Method, Prepared, prepare
+from denoise.series.noise import SHORTEST
 from denoise.series.patches import SIDE as SMALLEST
 
 Array = NDArray[Any]
 
-SHORTEST = 8  # Planes. Users measure the overlap of fewer channels, so those stay apart.
 # Atoms take a fixed pattern for picture. In so few planes it is better removed from each.
 SHORT = 32
+UNDERRATED = 1.25  # If single planes show so much less noise, the layers alone would leave it.
 # The methods are tried on a window of so many planes and slices, and this side; a smaller one
 # where there are many planes.
 PLANES, SLICES, SIDE, SMALL_SIDE = 256, 4, 64, 48
@@ -43,7 +44,10 @@ class Joined(NamedTuple):
 
 
 def across_channels(image: Image, settings: Settings, encoding: Encoding) -> Joined | None:
-    """Join the channels if they are many and the longest axis, or the only axis and asked to."""
+    """Join the channels if they are many and the longest axis, or the only axis and asked to.
+
+    Users measure the overlap of a few channels, so those stay apart.
+    """
     lengths = dict(enumerate(image.stack_shape))
     axis = image.axes.index("C") if "C" in image.axes else None
     n_samples = image.page_shape[2]
@@ -52,7 +56,7 @@ def across_channels(image: Image, settings: Settings, encoding: Encoding) -> Joi
     length = n_samples if axis is None else lengths.pop(axis)
     others = [n for other, n in lengths.items() if image.axes[other] != "Z"]
     is_forced = settings.planes == "together" and image.n_pages * n_samples == length > 1
-    if not (is_forced or length >= max([SHORTEST, *others])):
+    if settings.planes == "apart" or not (is_forced or length >= max([SHORTEST, *others])):
         return None
     pages = np.arange(image.n_pages).reshape(image.stack_shape)
     group = Group(pages, slice(0, n_samples), *image.page_shape[:2])
@@ -114,17 +118,21 @@ def _joined(
         return None
     letter = "C" if axis is None else planes.image.axes[axis]
     choice = choose(sample, method, is_ordered=letter != "C")
-    # In colour the layers see all three channels at once, which the trial does not show.
-    if not is_forced and (not choice.wins or (len(channels) > 1 and choice.method.layers)):
-        return None
-
     noise = _rescaled(plan.noise, sample, len(channels)) if method.sigma is None else plan.noise
-    has_pattern = noise.sigma**2 < (1 - SHARED) * plan.noise.sigma**2
-    if has_pattern and period <= SHORT and not (choice.method.whole_field or is_forced):
+    if not (is_forced or _is_best(choice, noise.sigma / plan.noise.sigma, period, len(channels))):
         return None
     plan = replace(plan, noise=noise, long_axis=choice.method, stripes=planes.stripes)
     name = letter if letter in "CETZ" else f"axis {(axis or 0) + 1}"
     return Joined(group, plan.noting(_note(choice, name)), axis)
+
+
+def _is_best(choice: Choice, ratio: float, period: int, channels: int) -> bool:
+    """Allow for what the trial does not show. `ratio` is σ along the axis over σ in a plane."""
+    if channels > 1 and choice.method.layers > 0.5:
+        return False  # The layers do better when they see all three colours.
+    if ratio**2 < 1 - SHARED and period <= SHORT and not choice.method.whole_field:
+        return False  # There is a fixed pattern.
+    return choice.wins or (choice.holds and ratio > UNDERRATED)
 
 
 def _laid_out(planes: Planes, axis: int | None) -> Group:
@@ -192,16 +200,24 @@ def _rescaled(noise: NoiseModel, sample: Prepared, channels: int) -> NoiseModel:
     measured = sample.unit * sample.noise.deviation(sample.planes)[..., ::4, ::4]
     brightness = (sample.centre + sample.unit * some.astype(np.float64)) / channels**0.5
     assumed = np.interp(brightness, noise.brightness, noise.deviation)
-    ratio = float(np.sqrt(np.mean((measured / assumed.mean()) ** 2)))
+    known = ~sample.replaced[..., ::4, ::4]
+    # The median plane stands for the others, of which some may hold nothing but noise.
+    ratios = [
+        a[k].mean() / b[k].mean()
+        for a, b, k in zip(measured, assumed, known, strict=True)
+        if k.any()
+    ]
+    ratio = float(np.median(ratios)) if ratios else 1.0
     sigma, deviation = noise.sigma * ratio, noise.deviation * ratio
     return replace(noise, sigma=sigma, deviation=deviation, map=None, gains=None)
 
 
 def _note(choice: Choice, name: str) -> str:
-    count = max(round(choice.n_atoms), 1)
-    atoms = f"{count} atom{'s' * (count > 1)}"
+    count, layers = max(round(choice.n_atoms), 1), choice.method.layers
     place = "the whole field" if choice.method.whole_field else "each patch"
-    note = f"planes along {name} are denoised together, with about {atoms} learned for {place}"
-    if choice.method.layers:
-        note += f", and with the 3-D layers ({choice.method.layers:.0%} of the result)"
-    return note
+    means = f"about {count} atom{'s' * (count > 1)} learned for {place}"
+    if layers == 1:
+        means = "their mean image and the 3-D layers"
+    elif layers:
+        means += f", and with the 3-D layers ({layers:.0%} of the result)"
+    return f"planes along {name} are denoised together, with {means}"
