@@ -27,6 +27,8 @@ SECTIONS = [
     "scaling",
     "memory",
     "raw",
+    "mosaics",
+    "compression",
     "recordings",
     "learning",
     "preview",

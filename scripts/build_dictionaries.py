@@ -123,6 +123,16 @@ def jpeg_colour(build: Build) -> None:
     build.train("jpeg_colour", [3], start, draw, Schedule(3_000, 3e-3), aligned=True)
 
 
+def second_round(build: Build) -> None:
+    """The grey networks, which matter most, go on with larger batches."""
+    start, draw = build.networks(1)["main"]._replace(early_exit=None), pictures.WhiteCrops(1, 14)
+    build.train("main", [1], start, draw, Schedule(15_000, 1.2e-3, seed=2), again=True)
+    build.copy_to_colour("main", "luminance")
+    start = build.networks(1)["fast_main"]
+    build.train("fast_main", [1], start, draw, Schedule(10_000, 1.2e-3, seed=3), again=True)
+    build.copy_to_colour("fast_main", "fast_luminance")
+
+
 def _engine(build: Build, channels: int, correlated: bool) -> Engine:
     return choose_engine(build.load(channels), "tuned", channels, None, True, 0.0, 1, correlated)
 
@@ -140,7 +150,20 @@ def _from_examples(examples: list[Example], patch: Patch, depth: int, width: int
     return threshold_network(atoms, patch, patch.rows // 2, depth, width, following=True)
 
 
-_PARTS = (atoms, grey, fast, colour, camera, grey_camera, volume, pair, bayer, jpeg, jpeg_colour)
+_PARTS = (
+    atoms,
+    grey,
+    fast,
+    colour,
+    camera,
+    grey_camera,
+    volume,
+    pair,
+    bayer,
+    jpeg,
+    jpeg_colour,
+    second_round,
+)
 PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":

@@ -52,11 +52,17 @@ class Build:
         draw: Draw,
         schedule: Schedule,
         aligned: bool = False,
+        again: bool = False,
     ) -> None:
-        """Train `start` if afresh, and else the file's network. `files` are by channels."""
+        """Train `start` if afresh, and else the file's network. `files` are by channels.
+
+        `again` says that `start` has had the runs which the file records.
+        """
         schedule = replace(schedule, steps=self.scaled(schedule.steps))
-        runs = [] if self.afresh else self.load(files[0]).recipe.get("runs", {}).get(name, [])
-        if runs:
+        runs = self.load(files[0]).recipe.get("runs", {}).get(name, [])
+        if self.afresh and not again:
+            runs = []
+        if runs and not again:
             start = self.networks(files[0])[name]
             schedule = replace(schedule, rate=FURTHER * schedule.rate, seed=len(runs))
         checkpoint = BUILD.parent / f"{name}-{files[0]}.checkpoint"

@@ -6,7 +6,9 @@ from denoise.io.image import Image
 from denoise.pipeline.plan import Compression, Plan
 from denoise.pipeline.settings import Settings
 
-ONLY_COMPRESSION, ONLY_NOISE = 1.0, 2.0
+# The noise's σ over the compression's error. Under the first, what looks like noise is mostly
+# ringing and texture. Over the second, the JPEG network adds under 0.1 dB to denoising.
+ONLY_COMPRESSION, ONLY_NOISE = 0.7, 2.0
 
 
 def with_compression(plan: Plan, image: Image, settings: Settings) -> Plan:

@@ -37,7 +37,9 @@ class RestoreJpeg(Stage):
         yield self.noisy.holding(self.noisy.values + self.change)
 
     def inverse(self, change: Change) -> Change:
-        return change.holding(change.values + self.noisy.crop(self.change))
+        # A pixel that the denoiser must leave, such as a star, was still compressed.
+        total = np.nan_to_num(change.values) + self.noisy.crop(self.change)
+        return change.holding(np.where(np.isnan(self.noisy.core), np.nan, total))
 
 
 def _to_whole_blocks(first: int, core: slice, length: int) -> tuple[int, int]:
