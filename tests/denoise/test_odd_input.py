@@ -51,3 +51,17 @@ def test_a_sagittal_or_coronal_slice_is_denoised_in_its_plane(run_apply, noisy_r
     assert other.shape[axis] == 1
     assert_array_equal(other.squeeze(), axial.squeeze())
     assert nibabel.load("other.residual.nii").get_fdata().std() > 5
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sigma", [1e30, 1e308])
+def test_a_sigma_that_no_picture_could_have_is_refused(sigma):
+    with pytest.raises(DenoiseError, match="sigma"):
+        denoise.apply(noise((24, 24)), sigma=sigma)
+
+
+@pytest.mark.parametrize("shape", [(5, 40), (7, 7), (40, 6), (4, 200)])
+def test_an_image_too_small_to_measure_is_left_as_it_is_with_a_note(shape):
+    noisy, notes = noise(shape), []
+    assert_array_equal(denoise.apply(noisy, on_note=notes.append), noisy)
+    assert "too small" in notes[0]

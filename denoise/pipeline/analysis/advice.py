@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from denoise.errors import DenoiseError
 from denoise.noise.defects import find_stripes, hot_share
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, finite_values, value_range
@@ -17,6 +18,7 @@ from denoise.pipeline.settings import Settings
 COARSE = 1.2
 SEARCHED = 500_000  # Values in which to look for defects.
 CLIPPED = 0.001  # The share of values beyond the output's range that is worth a warning.
+MOST_SIGMA = 1e10  # Times the largest value. Rounding errors then outgrow the picture.
 
 
 def notes(
@@ -51,6 +53,8 @@ def warnings(windows: list[Window], settings: Settings, encoding: Encoding | Non
     """Say which arguments do not suit these values."""
     # Such noise alone would span six times its σ.
     sigma = 0.0 if settings.sigma is None else float(np.mean(settings.sigma))
+    if 0 < float(abs(finite_values(windows)).max(initial=0)) < sigma / MOST_SIGMA:
+        raise DenoiseError(f"sigma is {sigma:g}, far beyond any value. It is in the image's units.")
     if 0 < (span := value_range(windows)) < sigma:
         yield (
             f"sigma is {sigma:g}, but the values span only {span:.3g}. "
