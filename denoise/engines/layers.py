@@ -47,7 +47,7 @@ class Patches(NamedTuple):
     """Which patches a layer works on."""
 
     grid: Grid
-    count: int
+    n_patches: int
     neighbours: Starts  # Where in a row of z′ the four around the first patch are.
     first_gate: int  # Where in a row of z the first patch is. Zeros lie before it.
 
@@ -60,7 +60,7 @@ class Patches(NamedTuple):
 
     def gates(self, n_atoms: int) -> Array:
         """Return room for z. Its rows are an odd number of cache lines, so as not to collide."""
-        return aligned((n_atoms, ((self.count + 2 * self.first_gate + STEP) // 16 | 1) * 16))
+        return aligned((n_atoms, ((self.n_patches + 2 * self.first_gate + STEP) // 16 | 1) * 16))
 
 
 class State(NamedTuple):
@@ -144,10 +144,10 @@ def _shrink(
     with_ones = np.arange(n_atoms + 1) * batch
     rows = with_ones[:-1]
     codes[:, 2, with_ones[-1] :] = 1
-    for first in range(0, patches.count, batch):
+    for first in range(0, patches.n_patches, batch):
         slot = codes[first // batch % len(codes)]
         kept, lost, strengths, units = slot[0], slot[1], slot[2], slot[3]
-        count = min(batch, patches.count - first)
+        count = min(batch, patches.n_patches - first)
         length = -(-count // STEP) * STEP
 
         multiply(centred, x[first:], starts, kept, rows, length, False)
@@ -167,7 +167,7 @@ def _shrink(
         if count < length:
             work.reshape(-1, batch)[:, count:] = 0
         multiply(layer.synthesis, work, rows, change[first:], starts, length, True)
-    gates[:, patches.first_gate + patches.count :] = 0
+    gates[:, patches.first_gate + patches.n_patches :] = 0
 
 
 @register_jitable(_nrt=False, fastmath=FAST_MATH)

@@ -58,9 +58,7 @@ def run_network(
     """Improve the estimate of a (D, H, W, C) tile, whose σ is 1 or the (D, H, W, 1) `sigma`."""
     if noisy.shape[3] > network.patch.channels:
         pairs = zip(*(np.split(x, x.shape[3], axis=3) for x in (noisy, estimate)), strict=True)
-        return np.concatenate(
-            [run_network(network, *pair, sigma, origin) for pair in pairs], axis=3
-        )
+        return np.concatenate([run_network(network, y, x, sigma, origin) for y, x in pairs], axis=3)
     layout = layout_for(noisy.shape, network.patch, network.stride)
     y, every = layout.flatten(noisy), network.patches(layout, origin)
     precisions = _precisions(layout, sigma)

@@ -38,7 +38,7 @@ def _from_format_1(tuning: dict[str, Array], atom: tuple[int, ...]) -> dict[str,
     depth, left_over = divmod(len(tuning), len(fields))
     if left_over:
         raise ValueError("arrays are missing or left over")
-    named = {}
+    named: dict[str, Array] = {}
     for k in range(depth):
         layer = {field: tuning[f"{field}{k}"] for field in fields}
         layer |= {"analysis": layer["analysis"].reshape(-1, 1, *atom), "heed": 0 * layer["bias"]}

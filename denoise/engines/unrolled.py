@@ -1,7 +1,6 @@
 """The default engine, `tuned`: which of a dictionary's unrolled networks a tile goes through."""
 
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +64,10 @@ class Route:
     def _run(self, network: Network, noisy: Array, estimate: Array, sigma: Array | None) -> Array:
         if not self.dense:
             return run_network(network, noisy, estimate, sigma)
-        if not np.any(network.offsets):
+        if not np.any(network.offsets):  # As in formats 1 and 2.
             return run_network(network._replace(stride=1), noisy, estimate, sigma)
         # Shifted layers count on where each other's patches lie, so their grids move together.
-        origins = product(range(min(network.stride, 2)), repeat=2)
+        origins = [(0, 0), (0, 1), (1, 0), (1, 1)]
         return np.mean([run_network(network, noisy, estimate, sigma, at) for at in origins], axis=0)
 
 

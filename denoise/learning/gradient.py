@@ -40,9 +40,9 @@ class Tape:
 
     def __init__(self, layer: Layer, patches: Patches, channels: int) -> None:
         self.layer, self.channels = layer, channels
-        self.codes = room_for(layer, -(-patches.count // AT_ONCE), AT_ONCE)
+        self.codes = room_for(layer, -(-patches.n_patches // AT_ONCE), AT_ONCE)
         self.gates = patches.gates(len(layer.gate))
-        self.ones = np.ones(patches.count + STEP, np.float32)
+        self.ones = np.ones(patches.n_patches + STEP, np.float32)
 
     def forward(self, patches: Patches, noisy: Array, state: State) -> State:
         """Return the next state."""
@@ -101,11 +101,11 @@ def _backward(
     d_kept, d_lost, d_z, spare = work[0], work[1], work[2], work[3]
     with_ones = np.arange(len(per_atom) + 1) * AT_ONCE
     rows, zero = with_ones[:-1], repeat(0)
-    d_gates[:, patches.first_gate + patches.count :] = 0
-    for first in range(0, patches.count, AT_ONCE):
+    d_gates[:, patches.first_gate + patches.n_patches :] = 0
+    for first in range(0, patches.n_patches, AT_ONCE):
         slot = codes[first // AT_ONCE]
         kept, lost, strengths, units = slot[0], slot[1], slot[2], slot[3]
-        count = min(AT_ONCE, patches.count - first)
+        count = min(AT_ONCE, patches.n_patches - first)
         length = -(-count // STEP) * STEP
         lines = np.arange(len(rows)) * gates.shape[1] + patches.first_gate + first
 
@@ -183,7 +183,7 @@ def _through_context(
         d_z, z = d_gates[atom], before[atom]
         for k, neighbour in enumerate(patches.neighbours):
             u, by_u = per_atom[atom, CONTEXT + k], repeat(0)
-            for i in range(0, patches.count, LANES):
+            for i in range(0, patches.n_patches, LANES):
                 slope = load(d_z, first + i)
                 by_u += slope * load(z, neighbour + i)
                 store(d_before, neighbour + i, load(d_before, neighbour + i) + u * slope)

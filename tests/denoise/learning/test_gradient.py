@@ -21,15 +21,15 @@ def test_the_gradient_is_that_of_jax(patch, units, random_network):
     def shrink(state, patches, layer):
         (x, before), (A, V, W, per_atom, B) = state, layer
         h, d, b, lost_weight, a, *u = per_atom.T[..., None]
-        places = patches.grid.starts[:, None] + np.arange(patches.count)
-        values = x[places].reshape(-1, patch.channels, patches.count)
+        places = patches.grid.starts[:, None] + np.arange(patches.n_patches)
+        values = x[places].reshape(-1, patch.channels, patches.n_patches)
         kept = A @ (values - values.mean(axis=0)).reshape(places.shape)
         lost = A @ (y - x)[places]
         s = abs(kept + h * lost) / (1 + 0.15 * abs(kept + h * lost))
         z = W @ (jax.nn.relu(V[:, :-1] @ s + V[:, -1:]) if units else s) + d * s + b
         before = jax.numpy.pad(before, [(0, 0), (patches.first_gate, patches.first_gate)])
         for each, first in zip(u, patches.neighbours, strict=True):
-            z += each * before[:, first : first + patches.count]
+            z += each * before[:, first : first + patches.n_patches]
         gain = (1 + z / (1 + z * z) ** 0.5) / 2
         codes = (gain + lost_weight) * lost - a * (1 - gain) * kept
         return x + patches.grid.share * (0 * x).at[places].add(B @ codes), z
