@@ -1,6 +1,7 @@
 """How the noise along the axis grows with brightness, and the transform that evens it out."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from blotless.compiling import kernel
 from denoise.series.haar import binned
 
-Array = NDArray[np.float32]
+Array = NDArray[Any]  # Of float32.
 
 # The edges of bins of brightness. The brightest values are few, but they are the events.
 QUANTILES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.998, 1)

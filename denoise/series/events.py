@@ -1,5 +1,7 @@
 """Put back what the atoms do not explain, but noise cannot either."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter
@@ -12,7 +14,7 @@ from denoise.series.patches import cover
 from denoise.series.regression import regress
 from denoise.series.traces import denoise_traces
 
-Array = NDArray[np.float32]
+Array = NDArray[Any]  # Of float32.
 
 UNLIKELY = 6.0  # In σ. Gaussian noise goes further once in 500 million values.
 SAMPLE = 200_000  # Values from which the tail of the noise is measured.
@@ -66,7 +68,7 @@ def _restore_spots(removed: Array, engine: Engine) -> None:
     """Find spots in single planes, and denoise the patches that they lie in as pictures."""
     spots, sums = [], removed
     for octave in range(1, OCTAVES + 1):
-        sums = binned(sums) if octave < OCTAVES or min(sums.shape[1:]) > 1 else sums
+        sums = binned(sums)
         rows = sums[:, 1:] + sums[:, :-1]
         for squares, offset in ((sums, 0.5), ((rows[..., 1:] + rows[..., :-1]) / 2, 1.0)):
             if squares.size:

@@ -11,7 +11,7 @@ from denoise.series.regression import runs
 Array = NDArray[np.float32]
 
 LINE = 16  # Pixels.
-ROUNDS = 12  # With a fifth of a made cube missing, more gain under 0.05 dB.
+ROUNDS = 12  # Of prediction. With a fifth of a made cube missing, the rest then loses 1 dB.
 
 
 def constant_fills(planes: Array) -> NDArray[np.bool_] | None:
@@ -48,9 +48,10 @@ def _is_constant(line: Array) -> bool:
 
 
 def filled(planes: Array, missing: NDArray[np.bool_]) -> Array:
-    """Return the planes with each missing value predicted. No plane may be constant."""
-    known, across = ~missing, {"axis": (1, 2, 3), "keepdims": True}
-    means, spreads = planes.mean(where=known, **across), planes.std(where=known, **across)
+    """Return the planes with each missing value predicted."""
+    known = ~missing
+    means = planes.mean(axis=(1, 2, 3), where=known, keepdims=True)
+    spreads = planes.std(axis=(1, 2, 3), where=known, keepdims=True) + 1e-12
     standard = np.where(known, (planes - means) / spreads, 0)
     counts = known.sum(axis=0, dtype=np.float32)
     picture = standard.sum(axis=0) / np.maximum(counts, 1)

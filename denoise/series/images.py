@@ -11,7 +11,7 @@ from denoise.noise.defects import GLARING, median_replaced, outliers
 
 Array = NDArray[np.float32]
 
-BORDER = 8  # Mirrored around an image. A wider one gains under 0.01 dB.
+BORDER = 8  # Pixels mirrored around an image.
 MOSAIC = 2**18  # Pixels given to the engine at once, which bounds its memory.
 DEPTH = 64  # The same, in planes that help each other.
 

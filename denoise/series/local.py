@@ -20,7 +20,7 @@ Array = NDArray[np.float32]
 # in all of it. That gains 1 dB on made recordings.
 BANDS = ((0.56, 0.25), (1.0, 1.0))
 FEWEST = 8  # Frequencies along the axis in any band.
-SAFETY = 1.04  # On the greatest singular value of noise. 0.95 loses 0.9 dB; 1.1 loses 0.1.
+SAFETY = 1.04  # On the greatest singular value of noise. On made recordings 0.95 loses 0.9 dB.
 PER_KURTOSIS, MOST_CAUTION = 0.08, 1.5  # At a tenth of a photon a pixel, this gains 5 dB.
 PROBES = 16  # Patches in which the noise of a band is measured.
 

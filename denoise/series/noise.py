@@ -16,7 +16,7 @@ from denoise.series.curve import Curve, fit_curve
 from denoise.series.haar import binned, details, diagonal
 from denoise.series.regression import RUN, regress
 
-Array = NDArray[np.float32]
+Array = NDArray[Any]  # Of float32.
 Mask = NDArray[np.bool_]
 
 SHORTEST = 8  # Planes. Among fewer, regression leaves too much of the picture.

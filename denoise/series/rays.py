@@ -28,7 +28,11 @@ def hide_lone_values(planes: Array) -> NDArray[np.bool_]:
 def _clip(planes: Array, limits: NDArray[np.floating], lone: NDArray[np.bool_]) -> None:
     n_planes, n_slices, height, width = planes.shape
     for k, z, y in np.ndindex(n_planes, n_slices, height):
-        row, other, limit = planes[k, z, y], planes[k, z, _mirrored(y - 1, height)], limits[k]
+        row, other, limit = (
+            planes[k, z, y],
+            planes[k, z, _mirrored(y - 1, height)],
+            float(limits[k]),
+        )
         for x in range(width):
             if abs(row[x] - other[x]) <= limit:
                 continue

@@ -1,12 +1,13 @@
 """Denoise traces or spectra: the rows of an array, each with unit white noise."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct, idct
 
-Array = NDArray[np.float32]
+Array = NDArray[Any]  # Of float32.
 
 LEVELS = 5  # Of the Haar transform, whose longest step then spans 32 planes.
 THRESHOLD = 2.0  # In σ, for the first estimate of the Haar coefficients.
