@@ -13,6 +13,7 @@ from denoise.noise.bias import inverse_bias
 from denoise.noise.brightness import deviation_curve
 from denoise.noise.defects import median_replaced, unmistakable
 from denoise.noise.features import gridded
+from denoise.noise.missing import imputed
 from denoise.noise.model import NoiseModel
 from denoise.noise.photons import photon_model
 from denoise.noise.samples import Place, Window, finite_values
@@ -50,6 +51,7 @@ def estimate(sample: Sample) -> NoiseModel:
     """Return one model for all the planes."""
     if counted := photon_model(sample.windows):
         return counted
+    sample = sample._replace(windows=list(map(imputed, sample.windows)))
     shape, stabilised = stabilise(sample.windows)
     if not shape.sigma:
         return shape

@@ -15,10 +15,8 @@ MOST_FILLS = 3  # Values that are tried, the commonest first.
 # constant areas, but their borders are ragged.
 ABRUPT = 0.6
 HOLE = (5, 5)  # A gap that holds such a square is a hole, and no scattered one.
-REACH, TRIES = (
-    3,
-    12,
-)  # How far from a gap, and how often, a valid pixel is drawn to stand in for it.
+BLOCK, WHOLE = (8, 8), 0.15  # With this share of whole blocks, 3% of the pixels may be missing.
+REACH, TRIES = 4, 24  # How far from a gap, and how often, a pixel is drawn to stand in for it.
 
 
 def fills(planes: NDArray[np.floating]) -> Mask:
@@ -49,27 +47,44 @@ def fills(planes: NDArray[np.floating]) -> Mask:
     return found
 
 
-def measured(window: Window, tries: int = TRIES) -> Window:
-    """Return an (H, W, C) window with NaN for its fills, and a stand-in for each scattered gap.
+def without_fills(window: Window) -> Window:
+    """Return an (H, W, C) window with NaN for its fills."""
+    filled = fills(window[None])[0]
+    return np.where(filled[..., None], np.nan, window) if filled.any() else window
 
-    The stand-in is a valid pixel from nearby, drawn at random. Unlike an interpolated one it has
-    the noise of the others, so the gaps do not pull the estimate down (hot-deck imputation).
+
+def imputed(window: Window) -> Window:
+    """Give scattered gaps stand-ins, if they leave too few whole blocks to measure the noise in.
+
+    A stand-in is the valid pixel nearby whose neighbours are most like the gap's (hot-deck
+    imputation). Unlike an interpolated value it has the noise of the others.
     """
-    if (filled := fills(window[None])[0]).any():
-        window = np.where(filled[..., None], np.nan, window)
     missing = ~_all(abs(window) < NO_DATA)
-    return _imputed(window, missing, tries) if missing.any() else window
-
-
-def _imputed(window: Window, missing: Mask, tries: int) -> Window:
-    result, rng = window.copy(), np.random.default_rng(0)
-    gaps = np.argwhere(missing & ~_opened(missing[None], HOLE)[0])
-    for _ in range(tries):
-        donors = gaps + rng.integers(-REACH, REACH + 1, gaps.shape)
-        donors = donors.clip(0, np.subtract(missing.shape, 1))
-        is_valid = ~missing[*donors.T]
-        result[*gaps[is_valid].T] = window[*donors[is_valid].T]
-        gaps = gaps[~is_valid]
+    if not missing.any():
+        return window
+    holes = _opened(missing[None], HOLE)[0]
+    if _eroded(~missing[None], BLOCK).sum() >= WHOLE * _eroded(~holes[None], BLOCK).sum():
+        return window
+    # Flat, with a border of missing pixels, so that an offset is a number.
+    border = REACH + 1
+    grey = np.where(missing[..., None], np.nan, window).mean(axis=2)
+    grey = np.pad(grey, border, constant_values=np.nan)
+    width, flat = grey.shape[1], grey.ravel()
+    gaps = np.flatnonzero(np.pad(missing & ~holes, border))
+    ring = np.array([[y * width + x] for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
+    around, rng = flat[gaps + ring], np.random.default_rng(0)
+    donors, least = gaps.copy(), np.full(len(gaps), np.inf)
+    for _ in range(TRIES):
+        tried = gaps + rng.integers(-REACH, REACH + 1, (len(gaps), 2)) @ [width, 1]
+        distances = abs(flat[tried + ring] - around)
+        compared = np.isfinite(distances)
+        mismatch = np.sum(distances, axis=0, where=compared) / np.maximum(compared.sum(axis=0), 1)
+        mismatch[~compared.any(axis=0)] = NO_DATA
+        is_better = (mismatch < least) & np.isfinite(flat[tried])
+        donors[is_better], least[is_better] = tried[is_better], mismatch[is_better]
+    result = window.copy()
+    targets, sources = (np.subtract(np.divmod(each, width), border) for each in (gaps, donors))
+    result[*targets] = window[*sources]
     return result
 
 

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from denoise.noise.blocks import Array
 from denoise.noise.defects import median_replaced, unmistakable
 from denoise.noise.local import SIZE, Levels, local_levels
-from denoise.noise.missing import measured
+from denoise.noise.missing import without_fills
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, is_blank, live_channels
 from denoise.noise.stabilise import Stabiliser
@@ -87,8 +87,7 @@ def read_lattice(plane: Any, periods: tuple[int, int], most: int) -> Window | No
     rows, columns = map(_lines, plane.shape[:2], counts, periods)
     bands = np.split(rows, range(BAND, len(rows), BAND))
     picture = np.concatenate([np.asarray(plane[band], np.float64)[:, columns] for band in bands])
-    # Stand-ins for many gaps would make edges look noisy. With few tries, such blocks keep a gap.
-    return None if is_blank(picture) else measured(live_channels([picture])[0], tries=2)
+    return None if is_blank(picture) else without_fills(live_channels([picture])[0])
 
 
 def levels_of(lattice: Window, stabiliser: Stabiliser) -> Levels:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from denoise.errors import DenoiseError
 from denoise.noise.brightness import SIZE
 from denoise.noise.estimate import Sample, estimate, white
-from denoise.noise.missing import measured
+from denoise.noise.missing import without_fills
 from denoise.noise.model import NoiseModel
 from denoise.noise.samples import Window, live_channels, read_sample
 from denoise.noise.sensor import sensor_model
@@ -48,7 +48,7 @@ def survey(planes: Sequence[Any], settings: Settings, even: bool = False) -> Sur
         )
         return Survey(pictures, Grid(), white(pictures, 0), (note,))
 
-    sample = Sample(planes, list(map(measured, pictures)))
+    sample = Sample(planes, list(map(without_fills, pictures)))
     # Each window gives as many pictures as the others, but in an enlargement or a sliver.
     each = len(stored) // len(places) * math.prod(grid.periods)
     if not (even or grid.is_enlarged) and len(pictures) == each * len(places):

@@ -40,7 +40,7 @@ class Verdict(NamedTuple):
 def try_out(plan: Plan, windows: list[Window], rounds: bool) -> Verdict:
     """Judge a plan. `rounds` says that the results' rounding matters beside the noise."""
     tried = [_try(plan, window, box) for window, box in _crops(windows)]
-    tried = [(before, after) for before, after in tried if np.isfinite(before).mean() > 0.5]
+    tried = [(before, after) for before, after in tried if np.isfinite(before).mean() > 0.25]
     if not tried:
         return Verdict()
     before, after = (np.stack(each) for each in zip(*tried, strict=True))
@@ -101,8 +101,10 @@ def _evenness(removed: Array, before: Array) -> float:
     """Return the energy removed from the quieter cells over that removed from all."""
     pixels = _cells(before.mean(axis=-1))
     # Gaps, borders and clipped highlights have no noise to remove.
-    usable = (pixels[:, 1:] != pixels[:, :-1]).any(axis=1) & np.isfinite(pixels).all(axis=1)
-    energy = np.square(_cells(removed)[usable]).mean(axis=1)
+    valid = np.isfinite(pixels).mean(axis=1)
+    varies = np.fmax.reduce(pixels, axis=1) > np.fmin.reduce(pixels, axis=1)
+    usable = varies & (valid >= np.median(valid))
+    energy = np.square(_cells(removed)[usable]).mean(axis=1) / valid[usable]
     return float(np.quantile(energy, QUIET) / energy.mean()) if energy.any() else 1.0
 
 
