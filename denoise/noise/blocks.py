@@ -58,20 +58,24 @@ def flattest(power: Array, shares: Sequence[float]) -> Array:
     """Return (shares, C, size²) mean spectra of the flattest shares of (n, C, size²) blocks.
 
     Choosing and measuring on the same coefficients would find blocks whose noise happens to be
-    weak. So the coefficients are split in two, and each half judges for the other. Each has odd
-    and even frequencies, since an edge through a block's middle shows only in the odd ones.
+    weak. So the coefficients are split in two, and each half judges for the other. A picture can
+    hide in one half, as an edge through a block's middle does in the odd frequencies. So there are
+    two such splits, and the second one caps the first.
     """
     size = math.isqrt(power.shape[2])
-    black = np.indices((size, size)).sum(axis=0).ravel() // 2 % 2 == 0
+    diagonals = np.indices((size, size)).sum(axis=0).ravel()
     counts = np.array([min(max(round(share * len(power)), FEWEST), len(power)) for share in shares])
     emphasis = 1 / (0.25 + frequencies(size))  # Pictures show most at low frequencies.
-    spectra = np.zeros((len(shares), *power.shape[1:]))
-    for half in (black, ~black):
-        detail = np.einsum("nck,k->n", power, np.float32(emphasis * ~half))
-        chosen = detail <= np.sort(detail)[counts - 1, None]
-        sums = chosen.astype(np.float32) @ power.reshape(len(power), -1)
-        spectra += half * (sums / chosen.sum(axis=1)[:, None]).reshape(spectra.shape)
-    return spectra
+    spectra = np.zeros((2, len(shares), *power.shape[1:]))
+    for spectrum, black in zip(spectra, (diagonals % 2 == 0, diagonals // 2 % 2 == 0), strict=True):
+        for half in (black, ~black):
+            detail = np.einsum("nck,k->n", power, np.float32(emphasis * ~half))
+            chosen = detail <= np.sort(detail)[counts - 1, None]
+            sums = chosen.astype(np.float32) @ power.reshape(len(power), -1)
+            spectrum += half * (sums / chosen.sum(axis=1)[:, None]).reshape(spectrum.shape)
+    first, second = spectra
+    chance = 1 + np.sqrt(2 / counts)[:, None, None]  # Or noise alone would be found too weak.
+    return np.minimum(first, chance * second)
 
 
 def steps(blocks: Array) -> Array:

@@ -56,8 +56,11 @@ def estimate(sample: Sample) -> NoiseModel:
     if not shape.sigma:
         return shape
     probes = uneven.Probes(sample.planes, {place.plane for place in sample.places}, sample.periods)
+    constant = white(sample.windows, shape.sigma)
+    if len(shape.deviation) > 1 and not probes.confirm(shape, constant):
+        shape, stabilised = stabilise(sample.windows, constant)
     found = probes.compare(shape)
-    if found.map is not None and gridded(sample.windows) > JPEG:
+    if found.evidence > SURE and found.map is not None and gridded(sample.windows) > JPEG:
         # Quantisation empties quiet blocks, so they show less than their error. The estimate reads
         # such blocks, and the map can only say where there is more.
         raised = found.map / np.quantile(found.map, QUIET)

@@ -24,6 +24,7 @@ BAND = 256  # Rows that are read at once.
 # than this logarithm it matters.
 DOUBT, SLIGHT = 2, 0.1
 EVIDENT = 0.016  # The mean of what is beyond both. On even white noise it is nearly always less.
+CONFIRMED = 0.3  # Of a curve's rise. Levels follow true curves by 0.4 to 1, and false ones by 0.2.
 UNLIKE = np.log(1.25)  # Planes whose levels span less are denoised as well with one.
 WEAKEST = 1 / 30  # Of the typical noise. Where there is none at all, the engine still needs a unit.
 SMOOTH = 17  # Pixels a side. What varies more slowly is brightness, and is not scaled.
@@ -68,6 +69,23 @@ class Probes:
         )
         return Unevenness(cells, gains_of(logs), evidence)
 
+    def confirm(self, curve: NoiseModel, constant: NoiseModel) -> bool:
+        """Whether the blocks' levels follow a curve. One that was fitted to texture fails this."""
+        rises = follows = 0.0
+        for lattice in self._lattices.values():
+            if lattice is None:
+                continue
+            values, errors = levels_of(lattice, Stabiliser(constant))
+            if (shown := np.isfinite(values)).any():
+                brightness, weights = _blocks(lattice)[shown].mean(axis=(2, 3)), errors[shown] ** -2
+                expected = np.log(np.interp(brightness, curve.brightness, curve.deviation)).mean(
+                    axis=1
+                )
+                expected -= np.average(expected, weights=weights)
+                rises += weights @ expected**2
+                follows += weights @ (expected * values[shown])
+        return follows >= CONFIRMED * rises
+
     def all_gains(self, curve: NoiseModel) -> Array | None:
         """Read every plane, and return the gains that a brightness curve leaves."""
         stabiliser, lattices = Stabiliser(curve), map(self._read, self._planes)
@@ -92,11 +110,8 @@ def read_lattice(plane: Any, periods: tuple[int, int], most: int) -> Window | No
 
 def levels_of(lattice: Window, stabiliser: Stabiliser) -> Levels:
     """Judge each block of a lattice, in the units that a brightness curve gives."""
-    height, _, channels = lattice.shape
     stabilised = stabiliser.forward(lattice)
-    stabilised = median_replaced(stabilised, unmistakable(stabilised))
-    blocks = stabilised.reshape(height // SIZE, SIZE, -1, SIZE, channels)
-    return local_levels(blocks.transpose(0, 2, 4, 1, 3))
+    return local_levels(_blocks(median_replaced(stabilised, unmistakable(stabilised))))
 
 
 def typical(levels: Levels) -> float:
@@ -140,6 +155,11 @@ def evened(window: Window, factor: Array) -> Window:
     )
     brightness = sums / np.maximum(counts, 1 / SMOOTH**2)
     return brightness + (window - brightness) / np.maximum(factor, WEAKEST)
+
+
+def _blocks(lattice: Window) -> Array:
+    height, _, channels = lattice.shape
+    return lattice.reshape(height // SIZE, SIZE, -1, SIZE, channels).transpose(0, 2, 4, 1, 3)
 
 
 def _lines(length: int, count: int, period: int) -> Array:
