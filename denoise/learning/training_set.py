@@ -32,6 +32,7 @@ N_PROBED = 9  # Samples on which the noise is estimated, to tell whether the ima
 # An image is noisy from this deviation on the 0–255 scale, or from this share of its own. Averages
 # of many shots, and scanned photographs, have up to 2.
 NOISY_SIGMA, NOISY_SHARE = 3, 0.2
+BLOTCHY = 1.5  # Correlated noise must be so much stronger to count, since texture mimics it.
 MOST_NOISY_PIXELS = 2**22  # More noisy samples are not used, since each needs a plan.
 HELD_OUT = 1 / 7
 BOXES = {False: (1, 160), True: (12, 96)}  # Planes and side of an example, flat or from a stack.
@@ -177,9 +178,9 @@ def _look_noisy(samples: Sequence[Sample]) -> bool:
 def _finest_noise(pixels: Plane) -> float:
     """A weave can pass for blotchy noise, but unlike noise it leaves the finest details quiet."""
     details = np.diff(np.diff(to_opponent(pixels)[..., 0], 2, axis=1), 2, axis=2) / 6
-    return min(
-        survey(list(pixels), Settings(), even=True).noise.sigma, float(np.sqrt(np.mean(details**2)))
-    )
+    noise = survey(list(pixels), Settings(), even=True).noise
+    finest = float(np.sqrt(np.mean(details**2)))
+    return min(noise.sigma, finest / BLOTCHY if noise.is_correlated else finest)
 
 
 def _some(samples: Sequence[Sample], count: int) -> list[Sample]:

@@ -24,7 +24,10 @@ from denoise.noise.tones import tone_shift
 # Texture passes for correlated noise more easily than for white, so its map needs more evidence.
 SURE = 0.03
 JPEG = 0.3  # How much its grid stands out at a quality under about 85.
-QUIET = 0.3  # The quantile of a map at which the flattest blocks lie.
+MOST_RAISED = 3  # In a JPEG, the error on detail is up to so many times that in flat areas.
+DOUBTED = (
+    2.5  # A curve that rises by more does harm if it is false, and the blocks must confirm it.
+)
 
 
 class Sample(NamedTuple):
@@ -57,15 +60,15 @@ def estimate(sample: Sample) -> NoiseModel:
         return shape
     probes = uneven.Probes(sample.planes, {place.plane for place in sample.places}, sample.periods)
     constant = white(sample.windows, shape.sigma)
-    if len(shape.deviation) > 1 and not probes.confirm(shape, constant):
+    if _is_steep(shape) and not probes.confirm(shape, constant):
         shape, stabilised = stabilise(sample.windows, constant)
     found = probes.compare(shape)
     if found.evidence > SURE and found.map is not None and gridded(sample.windows) > JPEG:
         # Quantisation empties quiet blocks, so they show less than their error. The estimate reads
         # such blocks, and the map can only say where there is more.
-        raised = found.map / np.quantile(found.map, QUIET)
+        raised = found.map / np.median(found.map)
         even = _with_spectrum(shape, sample.windows, stabilised)
-        return replace(even, map=raised.clip(1, None)) if even.sigma else even
+        return replace(even, map=raised.clip(1, MOST_RAISED)) if even.sigma else even
     if not found.is_even:
         model = _uneven_model(sample, probes, shape, found)
         if found.gains is not None or not model.is_correlated or found.evidence > SURE:
@@ -79,8 +82,8 @@ def _uneven_model(
     """Return the whole model, given a first curve and what it has left unexplained."""
     constant = white(sample.windows, shape.sigma)
     without_curve = probes.compare(constant) if len(shape.deviation) > 1 else found
-    if found.gains is not None or found.evidence > without_curve.evidence / 2:
-        # That curve explains little, and may have taken place for brightness.
+    explains_most = _is_steep(shape) and found.evidence < without_curve.evidence / 2
+    if found.gains is not None or not explains_most:  # It may have taken place for brightness.
         shape, _ = stabilise(sample.evened(without_curve.added_to(constant)))
         found = probes.compare(shape) if len(shape.deviation) > 1 else without_curve
     shape = found.added_to(shape)
@@ -140,6 +143,10 @@ def _with_spectrum(
         bias = bias + tone_shift(windows, model)
     # A larger correction says that the curve is wrong, and would move whole surfaces.
     return replace(model, bias=bias.clip(-deviation, deviation))
+
+
+def _is_steep(shape: NoiseModel) -> bool:
+    return bool(shape.deviation.max() > DOUBTED * shape.deviation.min())
 
 
 def _roughness(windows: list[Window]) -> float:

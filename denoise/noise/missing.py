@@ -31,20 +31,28 @@ def fills(planes: NDArray[np.floating]) -> Mask:
     runs = grey[:, :, :-11][_eroded(across, (1, 11))], grey[:, :-11][_eroded(down, (11, 1))]
     values, counts = np.unique(np.concatenate([seeds, *runs]), return_counts=True)
     equals = [grey == value for value in values[np.argsort(-counts)[:MOST_FILLS]]]
-    areas = [reduce(np.logical_or, (_opened(e, s) for s in (SQUARE, *LINES))) for e in equals]
-    found = np.zeros(grey.shape, bool)
-    for equal, area in zip(equals, areas, strict=True):
-        if not area.any():
-            continue
-        others = _all(np.isfinite(planes)) & ~area
-        rim = _dilated(np.pad(area, [(0, 0), (1, 1), (1, 1)]), SQUARE)[:, 2:-2, 2:-2] & others
-        data = _opened(~reduce(np.logical_or, areas, equal), SQUARE)
+    constant = reduce(
+        np.logical_or, (_opened(e, SQUARE) for e in equals), np.zeros(grey.shape, bool)
+    )
+    found, valid = np.zeros(grey.shape, bool), _all(np.isfinite(planes))
+    for equal in equals:
+        data = _opened(~(equal | constant), SQUARE) & valid
+        # Where the data reach the value, only long runs of it are no chance.
+        is_apart = _is_apart(grey[equal][0], planes[data])
+        area = equal if is_apart else reduce(np.logical_or, (_opened(equal, s) for s in LINES))
+        rim = _dilated(area, SQUARE)[:, 1:-1, 1:-1] & valid & ~area
         if (data & rim).sum() >= ABRUPT * rim.sum():
-            # Lone pixels of that value are holes too, unless whole numbers hit it by chance.
-            value, rest = grey[area][0], planes[data & others]
-            is_apart = (rest % 1).any() or not ((rest < value).any() and (rest > value).any())
-            found |= equal if is_apart else area
+            found |= area
     return found
+
+
+def _is_apart(value: float, data: NDArray[np.floating]) -> bool:
+    """Whether neither clipping nor chance gives this value to (n, C) pixels in reading order."""
+    if len(data) < 2:
+        return True
+    if data.min() < value < data.max():
+        return bool((data % 1).any())
+    return bool(abs(data - value).min() > np.median(abs(np.diff(data[:10_000], axis=0))))
 
 
 def without_fills(window: Window) -> Window:

@@ -61,7 +61,7 @@ def measure_levels(windows: list[Window], steepness: float) -> tuple[Array, floa
         found = perceptron.predict(perceptron.load(WEIGHTS), measured.values)
         bands = measured.unit * np.exp(found.mean(axis=0)).T
         bands = _bounded(bands, measured.spectra, steepness)
-        if steepness == 1:
+        if steepness == 1 and not _is_noise_alone(bands, measured.spectra):
             bands *= _room_in_steps(windows, bands)
     deviations = np.sqrt(SHARES @ bands**2)
     levels = deviations[None] if _is_white(bands).all() else LEVELS @ bands
@@ -83,12 +83,24 @@ def _bounded(bands: Array, spectra: Array, steepness: float) -> Array:
     bands = np.minimum(bands, MOST * (nearly_all if steepness > STEEP else half) + TINY)
     if _is_white(bands)[0]:
         # A steep curve has itself measured white noise, as 1. More needs the flat blocks' backing.
-        finest, floor = (np.sqrt(np.mean(each[FINEST] ** 2)) for each in (bands, flat))
-        most = max(MOST_WHITE, MOST * floor)
-        return bands * min(most / finest, 1) if steepness > STEEP else bands
+        finest, shown = (np.sqrt(np.mean(each[FINEST] ** 2)) for each in (bands, flat))
+        if steepness > STEEP:
+            least, most = min(shown, 1) / MOST_WHITE, max(MOST_WHITE, MOST * shown)
+            return bands * np.clip(finest, least, most) / finest
+        return (
+            bands * max(shown / MOST_WHITE / finest, 1)
+            if _is_noise_alone(bands, spectra)
+            else bands
+        )
     # Blotches that texture hides everywhere are a guess, and there is little to gain from them.
     seen = np.max(bands[[MIDDLE, FINE], 0] / (flat[[MIDDLE, FINE], 0] + TINY))
     return bands * min(seen / SEEN, 1)
+
+
+def _is_noise_alone(bands: Array, spectra: Array) -> bool:
+    """Whether white noise fills the frame, so that all blocks are about as flat as the flattest."""
+    flat, nearly_all = spectra[0, 0, [1, -1]]
+    return bool(_is_white(bands)[0] and nearly_all[1:].max() < MOST * flat[1:].min())
 
 
 def _room_in_steps(windows: list[Window], bands: Array) -> float:

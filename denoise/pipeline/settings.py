@@ -43,6 +43,7 @@ class Settings:
     rician: bool = False
     mosaic: str | None = None
     declared_mosaic: str | None = None  # What the file says, which `mosaic` overrules.
+    is_complex: bool = False  # Whether the second half of the planes are imaginary parts.
     was_found: bool = False  # Whether the dictionary merely lay in the working directory.
     advise: bool = True  # Whether to look for defects, for the notes that name a flag.
 

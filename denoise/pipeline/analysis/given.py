@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from denoise.errors import DenoiseError
 from denoise.io.axes import stored_shape
 from denoise.io.image import Image, page_last
+from denoise.io.parts import PARTS
 from denoise.pipeline.settings import BAYER, Settings
 from denoise.pipeline.tiling import Group, groups
 
@@ -19,7 +20,8 @@ def settings_by_group(
     found = found or groups(image)
     if settings.mosaic in BAYER and image.bands.startswith("RGB"):
         raise DenoiseError(f"a {settings.mosaic} mosaic has one channel, but this image is RGB.")
-    settings = replace(settings, declared_mosaic=image.mosaic)
+    is_complex = image.axes[0] == image.unrelated == PARTS
+    settings = replace(settings, declared_mosaic=image.mosaic, is_complex=is_complex)
     if isinstance(settings.sigma, np.ndarray):
         sigma = _laid_out(settings.sigma, image)
         return {group: replace(settings, sigma=_part(sigma, image, group)) for group in found}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from denoise.errors import DenoiseError
 from denoise.noise.brightness import SIZE
+from denoise.noise.complex import for_both_parts
 from denoise.noise.estimate import Sample, estimate, white
 from denoise.noise.missing import without_fills
 from denoise.noise.model import NoiseModel
@@ -62,6 +63,7 @@ def survey(planes: Sequence[Any], settings: Settings, even: bool = False) -> Sur
         noise = found
     else:
         noise = estimate(sample)
+        noise = for_both_parts(noise, planes) if settings.is_complex else noise
     windows = sample.evened(noise) if settings.is_guarded else sample.windows
     return Survey(windows, grid, noise, _notes_on(grid, settings) if noise.sigma else ())
 

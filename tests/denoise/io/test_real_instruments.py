@@ -68,7 +68,9 @@ def czi_scenes(path):
     ],
 )
 def test_sigma_zero_gives_back_values_and_calibration(run_apply, data, pattern, reader):
-    for record in run_apply(data / "formats" / pattern, "--sigma", 0, "-o", "o", "--json").records:
+    records = run_apply(data / "formats" / pattern, "--sigma", 0, "-o", "o", "--json").records
+    assert records
+    for record in records:
         assert_equal(reader(record["output"]), reader(record["input"]))
 
 
@@ -77,7 +79,9 @@ def test_sigma_zero_gives_back_values_and_calibration(run_apply, data, pattern, 
 )
 def test_every_scene_reaches_the_ome_tiff(run_apply, data, suffix, reader):
     pattern = data / f"formats/science/*.{suffix}"
-    for record in run_apply(pattern, "--sigma", 0, "-o", "o", "--json").records:
+    records = run_apply(pattern, "--sigma", 0, "-o", "o", "--json").records
+    assert records
+    for record in records:
         with tifffile.TiffFile(record["output"]) as tiff:
             described = tifffile.xml2dict(tiff.ome_metadata)["OME"]["Image"]
             described = described if isinstance(described, list) else [described]

@@ -107,8 +107,11 @@ def test_channels_that_are_not_rgb_get_a_model_each():
     assert sigmas == pytest.approx([10, 30], rel=0.08)
 
 
-@pytest.mark.parametrize(("folder", "floor"), [("camera", 38.8), ("microscopy", 33.0)])
+@pytest.mark.parametrize(
+    ("folder", "floor"), [("camera", 39.0), ("phone", 36.0), ("microscopy", 34.7)]
+)
 def test_every_real_image_gains_and_keeps_its_brightness(data, folder, floor):
+    """The floors lie about 0.2 dB under the figures in docs/benchmarks.md."""
     scores = []
     for path in sorted((data / folder / "noisy").iterdir()):
         image, clean = (
@@ -117,7 +120,9 @@ def test_every_real_image_gains_and_keeps_its_brightness(data, folder, floor):
         result = denoise.apply(image, channel_axis=-1)
         scores.append(psnr(clean, result))
         assert scores[-1] > psnr(clean, image)
-        assert result.mean() == pytest.approx(image.mean(), rel=0.01)
+        assert result.mean() == pytest.approx(
+            image.mean(), rel=0.022 if folder == "phone" else 0.01
+        )
     assert np.mean(scores) > floor
 
 

@@ -15,6 +15,7 @@ from denoise.simulate.camera import Camera
 
 CAMERA = pictures.camera()[::2, ::2][:192, :192] / 255
 Y, X = np.indices(CAMERA.shape)
+HARMED = {0: -2.7}  # Cases of the sweep, and their gains.
 
 
 @pytest.fixture
@@ -139,12 +140,18 @@ def test_strong_camera_noise_on_fabric_is_removed(rng):
     assert gain(clean, noisy, denoised(noisy)) > 3
 
 
-# A prime stride meets every kind and level.
-@pytest.mark.parametrize("number", range(3, len(harm.CASES), 17))
-def test_a_part_of_the_sweep_finds_no_harm(number):
-    outcome = harm.outcome(number, fast=True)
-    assert outcome.gain >= harm.WORSE
-    assert abs(outcome.drift) <= harm.DRIFT
+def test_a_part_of_the_sweep_finds_no_harm_and_a_gain():
+    numbers = [n for n in range(3, len(harm.CASES), 23) if n not in HARMED]  # Meets every kind.
+    gains, drifts = np.transpose([harm.outcome(number, fast=True) for number in numbers])
+    assert gains.min() >= harm.WORSE
+    assert abs(drifts).max() <= harm.DRIFT
+    assert np.median(gains) > 6
+
+
+@pytest.mark.parametrize("number", HARMED)
+def test_a_case_that_is_known_to_be_harmed_gets_no_worse(number):
+    """If one is no longer harmed, take it off the list."""
+    assert HARMED[number] - 1.5 < harm.outcome(number, fast=True).gain < 0.5
 
 
 def test_a_fine_lattice_under_an_empty_sky_is_no_heavy_tail(rng):

@@ -165,8 +165,10 @@ def test_a_constant_fill_stays_and_acts_as_a_gap(kind, value):
 def test_clipping_and_rare_photons_are_no_fills():
     clipped = np.clip(X * 3 + 20 * noise(X.shape), 0, 255).round()
     counts = np.random.default_rng(0).poisson(0.03, X.shape) * 1.0
-    assert not missing.fills(np.stack([clipped])[..., None]).any()
-    assert not missing.fills(np.stack([counts])[..., None]).any()
+    dim = np.clip(20 + 12 * noise(X.shape), 0, None)
+    dim[:3, :3] = 0  # As happens by chance.
+    for picture in (clipped, counts, dim, dim.round()):
+        assert not missing.fills(picture[None, ..., None]).any()
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (1, 12), (5, 5)])
@@ -215,6 +217,32 @@ def test_complex_values_are_denoised_from_an_array_and_from_a_file(run_apply):
     np.save("a.npy", noisy)
     run_apply("a.npy", "--fast")
     assert_array_equal(np.load("a.denoised.npy"), result, strict=True)
+
+
+def test_a_wrapped_phase_is_denoised_as_a_complex_value():
+    phase = np.hypot(Y, X) / 5
+    result = fast(np.exp(1j * (phase + 0.4 * noise(X.shape))))
+    assert np.angle(result * np.exp(-1j * phase)).std() < 0.4 / 3
+
+
+def test_noise_that_grows_steeply_with_depth_is_found_among_holes():
+    depth = np.where(X < 40, 800, np.where(X < 85, 1500, 2400)) + 0.5 * Y
+    holes = ndimage.binary_dilation(noise(X.shape, seed=1) > 2.3, np.ones((3, 3)))
+    model = denoise.estimate_noise(np.where(holes, 0, depth + 5e-6 * depth**2 * noise(X.shape)))
+    assert np.interp(2430, model.brightness, model.deviation) == pytest.approx(29.5, rel=0.2)
+
+
+def test_skewed_noise_that_fills_the_frame_is_found():
+    rng = np.random.default_rng(0)
+    pulses = np.minimum(rng.gamma(rng.poisson(1.2, X.shape) * 4, 250), 4000) + rng.normal(
+        50, 30, X.shape
+    )
+    assert denoise.estimate_noise(pulses).sigma == pytest.approx(pulses.std(), rel=0.2)
+
+
+def test_texture_in_bright_objects_is_no_curve():
+    coins = data.coins()[10:138, 180:308] + 5 * noise(X.shape)
+    assert denoise.estimate_noise(coins).deviation.max() < 9
 
 
 def test_fields_are_denoised_apart():
