@@ -16,15 +16,16 @@ from denoise.noise.features import gridded
 from denoise.noise.missing import imputed
 from denoise.noise.model import NoiseModel
 from denoise.noise.photons import photon_model
-from denoise.noise.samples import Place, Window, finite_values
+from denoise.noise.samples import Place, Window, finite_values, value_range
 from denoise.noise.spectrum import measure_levels
 from denoise.noise.stabilise import Stabiliser
 from denoise.noise.tones import tone_shift
 
-# Texture passes for correlated noise more easily than for white, so its map needs more evidence.
-SURE = 0.03
-JPEG = 0.3  # How much its grid stands out at a quality under about 85.
-MOST_RAISED = 3  # In a JPEG, the error on detail is up to so many times that in flat areas.
+# Texture passes most easily for correlated noise, and for the noise of a picture that has little.
+SURE = 0.08  # Of the evidence for a map.
+NOISY = 0.02  # Of the picture's range, in its quiet parts. That is 5 in 8 bits.
+PLAIN = 0.11  # Of its error. Noise gives about 0.06, and texture 0.14.
+JPEG = 0.15  # How much its grid stands out at a quality under about 90.
 DOUBTED = (
     2.5  # A curve that rises by more does harm if it is false, and the blocks must confirm it.
 )
@@ -63,17 +64,31 @@ def estimate(sample: Sample) -> NoiseModel:
     if _is_steep(shape) and not probes.confirm(shape, constant):
         shape, stabilised = stabilise(sample.windows, constant)
     found = probes.compare(shape)
-    if found.evidence > SURE and found.map is not None and gridded(sample.windows) > JPEG:
-        # Quantisation empties quiet blocks, so they show less than their error. The estimate reads
-        # such blocks, and the map can only say where there is more.
-        raised = found.map / np.median(found.map)
-        even = _with_spectrum(shape, sample.windows, stabilised)
-        return replace(even, map=raised.clip(1, MOST_RAISED)) if even.sigma else even
-    if not found.is_even:
-        model = _uneven_model(sample, probes, shape, found)
-        if found.gains is not None or not model.is_correlated or found.evidence > SURE:
-            return model
-    return _with_spectrum(shape, sample.windows, stabilised)
+    even = _with_spectrum(shape, sample.windows, stabilised)
+    if found.is_even:
+        return even
+    model = _uneven_model(sample, probes, shape, found)
+    if model.map is None or _is_credible(model, even, found, sample.windows):
+        return model
+    if model.gains is None:
+        return even
+    shape = replace(model, map=None, bias=0 * model.bias)
+    windows = sample.evened(shape)
+    return _with_spectrum(shape, windows, stabilise(windows, shape)[1])
+
+
+def _is_credible(
+    model: NoiseModel, even: NoiseModel, found: uneven.Unevenness, windows: list[Window]
+) -> bool:
+    """Whether a map shows noise. One that followed texture would erase it, so the bar is high."""
+    if gridded(windows) > JPEG:  # Quantisation's error follows the texture.
+        return False
+    is_noisy = even.sigma > NOISY * value_range(windows)
+    if model.is_correlated:
+        return is_noisy and found.evidence > SURE
+    if is_noisy and not _is_steep(even):
+        return True
+    return found.evidence > SURE and (is_noisy or found.error < PLAIN)
 
 
 def _uneven_model(

@@ -24,7 +24,8 @@ BAND = 256  # Rows that are read at once.
 # than this logarithm it matters.
 DOUBT, SLIGHT = 2, 0.1
 EVIDENT = 0.016  # The mean of what is beyond both. On even white noise it is nearly always less.
-CONFIRMED = 0.3  # Of a curve's rise. Levels follow true curves by 0.4 to 1, and false ones by 0.2.
+CONFIRMED = 0.15  # Of a curve's rise. Levels follow a true one by 0.3 to 1.
+LOUD = 0.85  # The quantile of the levels from which blocks count as the noisiest.
 UNLIKE = np.log(1.25)  # Planes whose levels span less are denoised as well with one.
 WEAKEST = 1 / 30  # Of the typical noise. Where there is none at all, the engine still needs a unit.
 SMOOTH = 17  # Pixels a side. What varies more slowly is brightness, and is not scaled.
@@ -35,7 +36,8 @@ class Unevenness(NamedTuple):
 
     map: Array | None
     gains: Array | None
-    evidence: float  # For the map.
+    evidence: float = 0.0  # For the map.
+    error: float = 0.0  # The lower quartile of the errors that are expected in its noisiest blocks.
 
     @property
     def is_even(self) -> bool:
@@ -63,11 +65,11 @@ class Probes:
         logs[list(levels)] = [typical(each) for each in levels.values()]
         shown = {k: each for k, each in levels.items() if np.isfinite(logs[k])}
         if not shown:
-            return Unevenness(None, None, 0.0)
-        cells, evidence = shared_map(
+            return Unevenness(None, None)
+        cells, evidence, error = shared_map(
             [each._replace(values=each.values - logs[k]) for k, each in shown.items()]
         )
-        return Unevenness(cells, gains_of(logs), evidence)
+        return Unevenness(cells, gains_of(logs), evidence, error)
 
     def confirm(self, curve: NoiseModel, constant: NoiseModel) -> bool:
         """Whether the blocks' levels follow a curve. One that was fitted to texture fails this."""
@@ -77,7 +79,10 @@ class Probes:
                 continue
             values, errors = levels_of(lattice, Stabiliser(constant))
             if (shown := np.isfinite(values)).any():
-                brightness, weights = _blocks(lattice)[shown].mean(axis=(2, 3)), errors[shown] ** -2
+                brightness, weights = (
+                    np.median(_blocks(lattice)[shown], axis=(2, 3)),
+                    errors[shown] ** -2,
+                )
                 expected = np.log(np.interp(brightness, curve.brightness, curve.deviation)).mean(
                     axis=1
                 )
@@ -123,8 +128,8 @@ def typical(levels: Levels) -> float:
     return float(np.quantile(levels.values[shown], 0.5, weights=weights, method="inverted_cdf"))
 
 
-def shared_map(planes: Sequence[Levels]) -> tuple[Array | None, float]:
-    """Return the map that levels about 0 show, if they are sure to show one; and the evidence."""
+def shared_map(planes: Sequence[Levels]) -> tuple[Array | None, float, float]:
+    """Return the `map`, `evidence` and `error` of an `Unevenness`, from levels about 0."""
     values, errors = (np.array(part) for part in zip(*planes, strict=True))
     values, weights = np.nan_to_num(values), np.nan_to_num(1 / errors**2)
     total = weights.sum(axis=0)
@@ -133,7 +138,8 @@ def shared_map(planes: Sequence[Levels]) -> tuple[Array | None, float]:
     # Texture misleads every plane alike, so more planes do not make a level surer.
     error = np.sqrt((weights > 0).sum(axis=0)[shown] / total[shown])
     evidence = np.mean(np.clip(abs(mean[shown]) - DOUBT * error - SLIGHT, 0, 0.5))
-    return _map(mean, total) if evidence > EVIDENT else None, float(evidence)
+    loud_error = np.quantile(error[mean[shown] >= np.quantile(mean[shown], LOUD)], 0.25)
+    return _map(mean, total) if evidence > EVIDENT else None, float(evidence), float(loud_error)
 
 
 def gains_of(logs: Array) -> Array | None:

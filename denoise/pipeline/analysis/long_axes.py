@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from blotless.blas import single_threaded_blas
 from denoise.io.image import Image
+from denoise.noise.missing import fills
 from denoise.noise.model import NoiseModel
 from denoise.pipeline.analysis.given import settings_by_group
 from denoise.pipeline.analysis.group import plan_group
@@ -109,7 +110,8 @@ def _joined(
     planes = replace(planes, group=group)
     pages, rows, columns = _window(planes)
     numbers, period = pages.ravel().tolist(), pages.shape[1]
-    channels = to_series(planes.read(numbers, rows, columns), period)
+    values = planes.read(numbers, rows, columns)
+    channels = to_series(np.where(fills(values)[..., None], np.nan, values), period)
     relative = None
     if np.ndim(settings.sigma):
         relative = plan.noise.relative(group.places(numbers), rows, columns, group.frame)

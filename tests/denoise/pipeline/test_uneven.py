@@ -1,6 +1,7 @@
 """Noise that one level does not describe, and pixels that hold no measurement."""
 
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
@@ -45,7 +46,7 @@ def test_a_blind_map_does_nearly_as_well_as_the_true_one(gain, kind, clean):
 
 def test_correlated_noise_gets_a_map_too():
     clean = ndimage.gaussian_filter(GREY, 2)
-    model = denoise.estimate_noise(clean + MAPS["lifted"] * noise(clean.shape, 0.8))
+    model = denoise.estimate_noise(clean + 1.5 * MAPS["lifted"] * noise(clean.shape, 0.8))
     assert model.is_correlated
     assert model.map[-4:].mean() / model.map[:8].mean() == pytest.approx(6, rel=0.3)
 
@@ -60,6 +61,15 @@ def test_noise_that_the_channels_share_in_one_place_is_removed(gain):
 def test_even_noise_gets_no_map(picture):
     clean = getattr(data, picture)()[:160, 100:356]
     assert denoise.estimate_noise(clean + 10 * noise(clean.shape)).is_even
+
+
+@pytest.mark.parametrize("quality", [75, 95])
+@pytest.mark.parametrize("picture", ["camera", "astronaut", "chelsea"])
+def test_the_texture_of_a_clean_jpeg_gets_no_map(tmp_path, picture, quality):
+    PIL.Image.fromarray(getattr(data, picture)()[-256:, :256]).save(
+        tmp_path / "a.jpg", quality=quality
+    )
+    assert denoise.estimate_noise(np.asarray(PIL.Image.open(tmp_path / "a.jpg"))).is_even
 
 
 def test_planes_with_unlike_noise_help_each_other(gain):
