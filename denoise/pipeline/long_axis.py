@@ -11,6 +11,7 @@ from denoise.pipeline.plan import Plan
 from denoise.pipeline.stages import AttachSigma, RemoveFloor, SubtractStripes
 from denoise.pipeline.stages.stage import Noisy
 from denoise.series import method
+from denoise.series.preparation import Sigma
 
 Array = NDArray[Any]
 
@@ -42,7 +43,7 @@ def find_change(plan: Plan, noisy: Noisy) -> Array:
     return change.swapaxes(0, 1).reshape(*values.shape[:3], -1)
 
 
-def given_sigma(way: method.Method, relative: Array | None, period: int) -> method.Sigma:
+def given_sigma(way: method.Method, relative: Array | None, period: int) -> Sigma:
     """Return the user's σ for the planes of `to_series`, or None if it is to be measured."""
     if way.sigma is None or relative is None:
         return way.sigma

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.series.images import denoise_images
-from denoise.series.method import Method, Prepared, by_atoms, by_layers
+from denoise.series.method import Method, by_atoms, by_layers
 from denoise.series.noise import SHORTEST
+from denoise.series.preparation import Prepared
 
 Array = NDArray[np.float32]
 

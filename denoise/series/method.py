@@ -1,27 +1,22 @@
 """Denoise planes along their long axis, from values in the file's units to their change."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from denoise.engines import Engine
-from denoise.noise.samples import NO_DATA
 from denoise.series.events import restore_events, without_spots
 from denoise.series.field import denoise_coefficients, field_atoms
-from denoise.series.gaps import constant_fills, filled
 from denoise.series.images import denoise_images
 from denoise.series.local import denoise_locally
-from denoise.series.noise import AxisNoise, measure_noise
-from denoise.series.rays import hide_lone_values
+from denoise.series.noise import AxisNoise
+from denoise.series.preparation import REACH, Sigma, prepare
 
 Array = NDArray[np.float32]
-Sigma = NDArray[np.floating] | float | None  # For each value, for all, or to be measured.
 
 SPIKE = 0.3  # In σ.
-REACH = 1e6  # Times the spread of the values. What lies further out only marks missing data.
 
 
 @dataclass(frozen=True)
@@ -39,17 +34,6 @@ class Method:
     def across_slices(self, volume: Array) -> Engine:
         """Return the engine for a (Z, H, W) image."""
         return self.deep if len(volume) > 1 else self.flat
-
-
-class Prepared(NamedTuple):
-    """The planes that hold data, near 0 and with a spread of about 1, and their noise."""
-
-    planes: Array
-    live: NDArray[np.bool_]  # Which of all the planes they are.
-    replaced: NDArray[np.bool_]  # Which of their values are stand-ins.
-    centre: float
-    unit: float
-    noise: AxisNoise
 
 
 def find_change(
@@ -74,14 +58,14 @@ def find_change(
         restore_events(noisy[:, k], clean[:, k], method.flat)
     if strength != 1:
         clean *= strength
+    del noisy  # Each of these arrays takes up to 50 MB.
     change = noise.inverse(clean)
     change -= planes
     change[replaced] = 0
     if noise.curve:
-        _restore_mean(
-            change, noise, planes.mean(axis=0) + change.mean(axis=0), strength, method.flat
-        )
+        _restore_mean(change, planes, noise, strength, method.flat)
         change[replaced] = 0
+    # Values near the limits of float32 need more room.
     if not np.finfo(np.float32).tiny * REACH < unit < np.finfo(np.float32).max / REACH:
         change = change.astype(np.float64)
     change *= unit
@@ -90,46 +74,6 @@ def find_change(
     whole = np.zeros(values.shape, change.dtype)
     whole[live] = change
     return whole
-
-
-def prepare(values: NDArray[np.floating], sigma: Sigma) -> Prepared | None:
-    """Leave out empty planes, fill the gaps, and measure the noise. None if nothing is left."""
-    some = values.ravel()[:: values.size // 20_000 | 1]
-    some = some[abs(some) < NO_DATA]
-    if not some.size:
-        return None
-    centre = float(np.median(some))
-    distances = abs(some - centre)
-    if not distances.any():
-        return None
-    unit = float(np.median(distances[distances > 0]))
-    planes = np.empty(values.shape, np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for plane, given in zip(planes, values, strict=True):
-            plane[:] = (given - centre) / unit
-    if (constant := constant_fills(planes)) is not None:
-        planes[constant] = np.nan
-    missing = None
-    low, high = planes.min(axis=(1, 2, 3)), planes.max(axis=(1, 2, 3))
-    if not (low.min() > -REACH and high.max() < REACH):
-        missing = ~(abs(planes) < REACH)
-        planes[missing] = np.nan
-        low, high = (pick.reduce(planes, axis=(1, 2, 3)) for pick in (np.fmin, np.fmax))
-    live = high > low
-    if not live.any():
-        return None
-    if not live.all():
-        planes, missing = planes[live], None if missing is None else missing[live]
-    if missing is not None and missing.any():
-        planes = filled(planes, missing)
-    replaced = hide_lone_values(planes)
-    if missing is not None:
-        replaced |= missing
-    if sigma is None:
-        noise = measure_noise(planes, missing)
-    else:
-        noise = AxisNoise.given(np.broadcast_to(sigma / unit, values.shape), live)
-    return Prepared(planes, live, replaced, centre, unit, noise)
 
 
 def by_atoms(noisy: Array, noise: AxisNoise, method: Method) -> tuple[Array, float]:
@@ -174,12 +118,13 @@ def _explained(noisy: Array, atoms: Array, method: Method) -> tuple[Array, Array
 
 
 def _restore_mean(
-    change: Array, noise: AxisNoise, mean: Array, strength: float, engine: Engine
+    change: Array, planes: Array, noise: AxisNoise, strength: float, engine: Engine
 ) -> None:
     """Undo the bias of stabilising: all of the mean change that is not the mean's own noise."""
-    variances = noise.gains**2
-    error = strength * noise.map * np.sqrt(variances.sum()) / len(change)
-    error = error * noise.curve.deviation(mean) if noise.curve else error
-    lost = noise.whitened(change.mean(axis=0) / error)
+    assert noise.curve
+    variances, mean_change = noise.gains**2, change.mean(axis=0)
+    deviation = noise.map * noise.curve.deviation(planes.mean(axis=0) + mean_change)
+    error = strength * deviation * np.sqrt(variances.sum()) / len(change)
+    lost = noise.whitened(mean_change / error)
     bias = error * noise.coloured(denoise_images(lost, engine))
     change -= variances / variances.mean() * bias

@@ -47,7 +47,7 @@ class AxisNoise:
         """Return the gains and the map that come nearest to the σ of each value of these planes."""
         gains = np.array([sigma[k].mean() for k in np.flatnonzero(planes)], np.float32)
         cells = sigma.mean(axis=0)
-        gains, cells = (np.maximum(each, 1e-3 * each.max() + 1e-12) for each in (gains, cells))
+        gains, cells = (np.maximum(each, 1e-3 * each.max() + 1e-6) for each in (gains, cells))
         return cls(gains.reshape(-1, 1, 1, 1), (cells / cells.mean()).astype(np.float32))
 
     def forward(self, planes: Array) -> Array:

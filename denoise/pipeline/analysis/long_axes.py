@@ -21,9 +21,10 @@ from denoise.pipeline.planes import Planes
 from denoise.pipeline.settings import Settings
 from denoise.pipeline.tiling import FEW_PLANES, Group
 from denoise.series.choice import Choice, choose
-from denoise.series.method import Method, Prepared, prepare
+from denoise.series.method import Method
 from denoise.series.noise import SHORTEST
 from denoise.series.patches import SIDE as SMALLEST
+from denoise.series.preparation import Prepared, prepare
 
 Array = NDArray[Any]
 

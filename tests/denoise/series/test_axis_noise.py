@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from denoise.series import haar
 from denoise.series.curve import piecewise_linear
-from denoise.series.method import prepare
+from denoise.series.preparation import prepare
 from denoise.series.rays import hide_lone_values
 from made.series import cube, recording
 
