@@ -100,7 +100,10 @@ def _uneven_model(
     explains_most = _is_steep(shape) and found.evidence < without_curve.evidence / 2
     if found.gains is not None or not explains_most:  # It may have taken place for brightness.
         shape, _ = stabilise(sample.evened(without_curve.added_to(constant)))
-        found = probes.compare(shape) if len(shape.deviation) > 1 else without_curve
+        # The map follows a gentle curve by itself.
+        shape, found = (
+            (shape, probes.compare(shape)) if _is_steep(shape) else (constant, without_curve)
+        )
     shape = found.added_to(shape)
     if shape.gains is not None:
         shape = replace(shape, gains=probes.all_gains(shape))

@@ -46,9 +46,9 @@ def test_a_blind_map_does_nearly_as_well_as_the_true_one(gain, kind, clean):
 
 def test_correlated_noise_gets_a_map_too():
     clean = ndimage.gaussian_filter(GREY, 2)
-    model = denoise.estimate_noise(clean + 1.5 * MAPS["lifted"] * noise(clean.shape, 0.8))
+    model = denoise.estimate_noise(clean + np.where(Y > 84, 30, 10) * noise(clean.shape, 0.8))
     assert model.is_correlated
-    assert model.map[-4:].mean() / model.map[:8].mean() == pytest.approx(6, rel=0.3)
+    assert model.map[-4:].mean() / model.map[:8].mean() == pytest.approx(3, rel=0.3)
 
 
 def test_noise_that_the_channels_share_in_one_place_is_removed(gain):
