@@ -133,6 +133,16 @@ def second_round(build: Build) -> None:
     build.copy_to_colour("fast_main", "fast_luminance")
 
 
+def second_camera(build: Build) -> None:
+    """So do those for cameras, with the smaller scales as they will find them."""
+    taken = shots.shots(3, build.scaled(N_SHOTS[3]))
+    for name, scales, steps in (("coarse", range(1, 9), 4_000), ("camera", range(1), 8_000)):
+        draw = Crops(shots.examples(taken, _engine(build, 3, correlated=True), scales), 8)
+        build.train(
+            name, [3], build.networks(3)[name], draw, Schedule(steps, 1.5e-3, 1), again=True
+        )
+
+
 def _engine(build: Build, channels: int, correlated: bool) -> Engine:
     return choose_engine(build.load(channels), "tuned", channels, None, True, 0.0, 1, correlated)
 
@@ -163,6 +173,7 @@ _PARTS = (
     jpeg,
     jpeg_colour,
     second_round,
+    second_camera,
 )
 PARTS = {part.__name__: part for part in _PARTS}
 
