@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import IO
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, gzipped, provenance, sidecars
+from denoise.io import formats, gzipped, provenance
 from denoise.io.atomic import StrPath, atomic_files, atomic_write
 from denoise.io.convert import convert
 from denoise.io.faults import blaming
+from denoise.io.formats import sidecars
 from denoise.io.formats.containers import Selection
 from denoise.io.image import Image
 from denoise.io.limits import MAX_PIXELS, Admit, check_pixels, count_pixels

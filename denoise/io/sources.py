@@ -12,8 +12,9 @@ from pathlib import Path, PurePath
 from typing import IO, NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, gzipped, sidecars
+from denoise.io import formats, gzipped
 from denoise.io.atomic import StrPath, exists
+from denoise.io.formats import sidecars
 from denoise.io.ordering import natural_key
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")

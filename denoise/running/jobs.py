@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from denoise.errors import DenoiseError
-from denoise.io import formats, sidecars
+from denoise.io import formats
 from denoise.io.atomic import exists
+from denoise.io.formats import sidecars
 from denoise.io.image import Series
 from denoise.io.sources import (
     MARK,

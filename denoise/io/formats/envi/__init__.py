@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from denoise.errors import DenoiseError
-from denoise.io import sidecars
 from denoise.io.atomic import Create
-from denoise.io.formats import slabs
+from denoise.io.formats import sidecars, slabs
 from denoise.io.formats.envi.header import Header
 from denoise.io.image import Image, Metadata
 from denoise.io.limits import Admit
