@@ -15,6 +15,7 @@ from benchmarks.common import DOCS
 SECTIONS = [
     "quality",
     "real_noise",
+    "uneven",
     "harm",
     "hard",
     "kinds",

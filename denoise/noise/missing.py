@@ -83,7 +83,8 @@ def imputed(window: Window) -> Window:
     around, rng = flat[gaps + ring], np.random.default_rng(0)
     donors, least = gaps.copy(), np.full(len(gaps), np.inf)
     for _ in range(TRIES):
-        tried = gaps + rng.integers(-REACH, REACH + 1, (len(gaps), 2)) @ [width, 1]
+        down, across = rng.integers(-REACH, REACH + 1, (2, len(gaps)))
+        tried = gaps + down * width + across
         distances = abs(flat[tried + ring] - around)
         compared = np.isfinite(distances)
         mismatch = np.sum(distances, axis=0, where=compared) / np.maximum(compared.sum(axis=0), 1)

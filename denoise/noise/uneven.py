@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from denoise.noise.blocks import Array
 from denoise.noise.defects import median_replaced, unmistakable
@@ -168,7 +169,7 @@ def _blocks(lattice: Window) -> Array:
     return lattice.reshape(height // SIZE, SIZE, -1, SIZE, channels).transpose(0, 2, 4, 1, 3)
 
 
-def _lines(length: int, count: int, period: int) -> Array:
+def _lines(length: int, count: int, period: int) -> NDArray[np.intp]:
     """Return the rows of `count` blocks, each in the middle of its share of the length."""
     starts = (np.arange(count) + 0.5) * (length // period) / count - SIZE / 2
     return period * (starts.astype(int)[:, None] + np.arange(SIZE)).ravel()
