@@ -25,6 +25,9 @@ FAINTEST = 0.1  # Of the typical σ. No pixel is taken for quieter.
 CHANCE = 2.0  # A factor counts where its variance is so many times what chance would give.
 SEGMENT = 8  # Pixels, and so frequencies, of a spectrum.
 WHITE = 1.12  # A spectrum whose halves differ by less is level: neighbours correlate by 0.05.
+# Where few planes hold a picture of over this rank, regression leaves some of it. It can raise the
+# map and tilt the spectrum by about these factors, so only what goes beyond them is believed.
+CROWDED, LEFT_IN_MAP, LEFT_IN_SPECTRUM = 0.1, 1.15, 1.5
 INTERPOLATED = 0.4  # A spectrum that falls so far may be that of resampled frames.
 # The share of each frequency in the differences of pairs of pixels.
 DIAGONAL = np.square(np.diff(dct(np.eye(SEGMENT), axis=0, norm="ortho"))[:, ::2]).sum(1) / SEGMENT
@@ -96,6 +99,9 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
         known = flat if known is None else flat & known
     gains = _gains(finest**2, known)
     noise_map = _map(finest**2 / gains**2, known, planes.shape[2:])
+    is_crowded = len(planes) < RUN and rank > CROWDED
+    if is_crowded:
+        noise_map = np.maximum(noise_map / LEFT_IN_MAP, np.minimum(noise_map, 1))
     noise = AxisNoise(gains, noise_map, rank=rank, shared=shared)
 
     if len(planes) < SHORTEST:
@@ -103,7 +109,8 @@ def measure_noise(planes: Array, missing: Mask | None = None) -> AxisNoise:
 
     middle = slice(max(len(planes) - RUN, 0) // 2, (len(planes) + RUN) // 2)
     even = planes[middle] / (gains[middle] * noise_map)
-    spectra = _spectrum(even.swapaxes(2, 3)), _spectrum(even)
+    white = LEFT_IN_SPECTRUM if is_crowded else WHITE
+    spectra = _spectrum(even.swapaxes(2, 3), white), _spectrum(even, white)
     if any(np.ptp(spectrum) for spectrum in spectra):
         # The gains were measured in the upper half of the frequencies, which whitening raises.
         upper = np.prod([spectrum @ DIAGONAL for spectrum in spectra], dtype=np.float32)
@@ -174,7 +181,7 @@ def _evidence(offsets: NDArray, chance: NDArray | float) -> float:
     return 1 - CHANCE / max(float(np.mean(offsets**2 / chance)), CHANCE)
 
 
-def _spectrum(planes: Array) -> Array:
+def _spectrum(planes: Array, white: float) -> Array:
     """Return the noise's power along rows, from low frequencies to high; ones if it is level.
 
     Differences between rows hold little of a picture, even at low frequencies along them.
@@ -186,7 +193,7 @@ def _spectrum(planes: Array) -> Array:
     # Moving texture is in some places only, whereas noise is everywhere.
     spectrum = np.median(power[totals > FAINTEST**2 * totals.mean()], axis=0)
     low, high = spectrum.reshape(2, -1).mean(axis=1)
-    if not (low > WHITE * high or high > WHITE * low):
+    if not (low > white * high or high > white * low):
         return np.ones(SEGMENT, np.float32)
     return np.maximum(spectrum / spectrum.max(), 1 / STEEPEST)
 
