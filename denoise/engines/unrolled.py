@@ -75,13 +75,12 @@ def route(dictionary: Dictionary, situation: Situation, dense: bool = False) -> 
     """Choose among the networks that the dictionary has."""
     networks, non_local = read_networks(dictionary), read_non_local(dictionary)
     channels, fast, depth, correlated, coarse = situation
-    robust = (
-        ["coarse"] * coarse + ["camera"] if correlated and channels >= dictionary.channels else []
-    )
-    first = next(name for name in [*robust, "main"] if name in networks)
-    across = [n for n in ("volume", "pair") if n in networks and networks[n].patch.planes <= depth][
-        :1
-    ]
+    fitting = [n for n in ("volume", "pair") if n in networks and networks[n].patch.planes <= depth]
+    across = fitting[:1]
+    # In grey, the layers across planes do better after the network that they were trained after.
+    is_robust = correlated and channels >= dictionary.channels and not (across and channels == 1)
+    wanted = ["coarse"] * coarse + ["camera"] if is_robust else []
+    first = next(name for name in [*wanted, "main"] if name in networks)
 
     def network(name: str, short: bool) -> Network:
         return networks.get(f"fast_{name}", networks[name].fast) if short else networks[name]
