@@ -18,7 +18,7 @@ Array = NDArray[Any]  # Of float32.
 
 UNLIKELY = 6.0  # In σ. Gaussian noise goes further once in 500 million values.
 SAMPLE = 200_000  # Values from which the tail of the noise is measured.
-OCTAVES = 3  # Spots are sought in squares of 2, 4 and 8 pixels.
+OCTAVES = 3  # Spots are sought in squares of 2 to 16 pixels.
 ALONE = 0.6  # A spot is in one plane if no other differs by this share as much.
 RUN = 8  # Planes that are summed, to find a pixel whose trace is odd but smooth.
 
@@ -70,9 +70,10 @@ def _restore_spots(removed: Array, engine: Engine) -> None:
     for octave in range(1, OCTAVES + 1):
         sums = binned(sums)
         rows = sums[:, 1:] + sums[:, :-1]
-        for squares, offset in ((sums, 0.5), ((rows[..., 1:] + rows[..., :-1]) / 2, 1.0)):
+        wider: Array = (rows[..., 1:] + rows[..., :-1]) / 2
+        for squares, offset in ((sums, 0.5), (wider, 1.0)):
             if squares.size:
-                places = np.flatnonzero(abs(squares) > _limit(squares))
+                places = np.flatnonzero(np.abs(squares) > _limit(squares))
                 plane, *corner = np.unravel_index(places, squares.shape)
                 spots.append([plane, *((at + offset) * 2**octave for at in corner)])
     planes, ys, xs = np.concatenate(spots, axis=1)
