@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from blotless.compiling import FAST_MATH, kernel
+from blotless.compiling import kernel
 from denoise.engines.layout import Grid, Layout, Offset
 from denoise.engines.products import STEP, Array, Starts, multiply
 from denoise.engines.vectors import LANES, absolute, load, prefetch, sqrt, store, where_positive
@@ -170,7 +170,7 @@ def _shrink(
     gates[:, patches.first_gate + patches.n_patches :] = 0
 
 
-@register_jitable(_nrt=False, fastmath=FAST_MATH)
+@register_jitable(_nrt=False)
 def _strengths(
     per_atom: Array, kept: Array, lost: Array, precision: Array, rows: Starts, length: int, s: Array
 ) -> None:
@@ -181,7 +181,7 @@ def _strengths(
             store(s, row + i, squash(code * load(precision, i)))
 
 
-@register_jitable(_nrt=False, fastmath=FAST_MATH)
+@register_jitable(_nrt=False)
 def _gate(
     per_atom: Array,
     patches: Patches,

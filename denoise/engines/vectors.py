@@ -2,7 +2,8 @@
 
 Numba vectorises a loop by itself, but will not hold a tile of sums in registers across one, and
 that is what makes a matrix product fast. Vectors take + − × / with each other and with numbers.
-Nothing here checks a bound.
+They round as written, so that a cached kernel gives the same bytes as a fresh one. Nothing here
+checks a bound.
 """
 
 import operator
@@ -15,8 +16,6 @@ from numba.core import cgutils, config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import models, register_model
 
-from blotless.compiling import FAST_MATH
-
 # An intrinsic is called without its first argument, which type checkers cannot be told.
 intrinsic: Any = extending.intrinsic
 
@@ -27,7 +26,6 @@ LANES = 16 if "+avx512f" in _FEATURES else 8  # LLVM splits them where registers
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _ZERO = _FLOATS(None)
 _INDEX = ir.IntType(32)
-_FLAGS = tuple(sorted(FAST_MATH))
 
 
 class VectorType(types.Type):
@@ -107,11 +105,11 @@ def _lane_by_lane(instruction: Callable[..., Any]) -> Any:
 def _call(builder: Any, name: str, *arguments: Any) -> Any:
     kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(arguments))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, arguments, fastmath=_FLAGS)
+    return builder.call(function, arguments)
 
 
 def _define(operators: list[Any], instruction: str) -> None:
-    apply = _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    apply = _lane_by_lane(lambda builder, a, b: getattr(builder, instruction)(a, b))
     for each in operators:
         extending.overload(each)(
             lambda a, b: (lambda a, b: apply(a, b)) if vector in (a, b) else None

@@ -137,7 +137,7 @@ def test_a_noisy_examples_target_shares_no_noise_with_its_input(blur):
 
 
 def test_the_estimated_gain_without_a_truth_is_near_the_true_one(learned):
-    network = fine_tuning.read_chains(learned)["finish"]
+    network = fine_tuning.read_networks(learned)["finish"]
     samples = [Sample(with_noise(page(10)).astype("f4")[None, ..., None])]
     known = [plan_group(list(samples[0].pixels), Settings(sigma=25))]
     verdict = held_out.judge(network, replace(training_set_for(samples, None, True), plans=known))
