@@ -170,7 +170,7 @@ def _shrink(
     gates[:, patches.first_gate + patches.n_patches :] = 0
 
 
-@register_jitable(_nrt=False)
+@register_jitable(_nrt=False, fastmath=False)
 def _strengths(
     per_atom: Array, kept: Array, lost: Array, precision: Array, rows: Starts, length: int, s: Array
 ) -> None:
@@ -181,7 +181,7 @@ def _strengths(
             store(s, row + i, squash(code * load(precision, i)))
 
 
-@register_jitable(_nrt=False)
+@register_jitable(_nrt=False, fastmath=False)
 def _gate(
     per_atom: Array,
     patches: Patches,

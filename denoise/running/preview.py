@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from denoise.io.exif import TURNS, orientation_of
 from denoise.io.image import Image
 from denoise.pipeline.encoding import to_values
 from denoise.pipeline.plan import ImagePlan
@@ -134,6 +133,8 @@ class Previewer:
 
     @property
     def _turn(self) -> tuple[bool, int, int]:
+        from denoise.io.exif import TURNS, orientation_of  # It needs Pillow, which is slow to load.
+
         return TURNS.get(orientation_of(self.image.metadata.exif), (False, 1, 1))
 
     def _shown(self, whole: Crop, group: Group, region: Region) -> Crop:

@@ -46,8 +46,8 @@ def test_the_preview_shows_what_denoising_the_whole_layer_gives(noisy, axes, cho
     expected = denoise.apply(pixels, axes=axes, **choices.arguments())[BOX]
     clean, removed, _ = preview(pixels, axes, BOX, choices)
     assert np.array_equal(np.isnan(clean), np.isnan(expected))
-    # The noise has 15. The search for similar patches, which `fast` skips, depends on the blocks.
-    assert rms(clean - expected) < (0.5 if choices.fast else 1)
+    # σ is 15. The grids of patches and the search for similar ones start at a tile's corner.
+    assert rms(clean - expected) < 1
     assert rms(pixels[BOX] - removed - clean) < 1e-3
 
 
