@@ -106,3 +106,10 @@ def test_the_reference_has_every_public_name(package):
 def test_the_changelog_and_the_citation_have_the_packages_version():
     assert re.search(r"^## (\d.*)", text_of("CHANGELOG.md"), re.M)[1] == blotless.__version__
     assert f"\nversion: {blotless.__version__}\n" in text_of("CITATION.cff")
+
+
+def test_the_architecture_lists_the_stages_in_their_order():
+    from denoise.pipeline.stages import STAGES
+
+    rows = re.findall(r"^\| (`[A-Z].*?`) \| `\w+\.py`", text_of("docs/architecture.md"), re.M)
+    assert re.findall(r"\w+", " ".join(rows)) == [stage.__name__ for stage in STAGES]

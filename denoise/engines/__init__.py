@@ -33,7 +33,7 @@ class Engine:
     size: int
     stride: int
     on_scales: float = 1.0  # The share of the noise to assume at each scale of a pyramid.
-    plane_margin: int = 0  # Planes before and after a block that it needs; 0 for a 2-D engine.
+    plane_margin: int = 0  # Planes before and after a tile that it needs; 0 for a 2-D engine.
     denoise_coarse: Denoiser | None = None  # For smaller scales, if it differs.
     denoise_bayer: Denoiser | None = None  # For the four channels of a mosaic, if it can.
 

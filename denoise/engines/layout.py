@@ -1,4 +1,4 @@
-"""A flat order for a block's pixels, in which its patches are a matrix without being copied.
+"""A flat order for a tile's pixels, in which its patches are a matrix without being copied.
 
 Pixels are sorted by their channel and their place in a stride × stride cell, and each sort is laid
 out flat. One value of many neighbouring patches is then one run of memory. Patches that hang over
@@ -32,7 +32,7 @@ class Grid(NamedTuple):
 
 
 class Layout:
-    """The order for blocks of one (D, H, W, C) `shape`, and for grids of one `stride`."""
+    """The order for tiles of one (D, H, W, C) `shape`, and for grids of one `stride`."""
 
     def __init__(self, shape: tuple[int, ...], patch: Patch, stride: int) -> None:
         depth, height, width, channels = self.shape = shape
@@ -67,11 +67,11 @@ class Layout:
         row, column = (0 if now > then else -1 for now, then in zip(offset, before, strict=True))
         return row * self.columns + column + np.array([0, 1, self.columns, self.columns + 1])
 
-    def flatten(self, block: Array, beyond: str = "edge") -> Array:
-        """Put a block in this order; `beyond` is NumPy's mode of padding."""
+    def flatten(self, tile: Array, beyond: str = "edge") -> Array:
+        """Put a tile in this order; `beyond` is NumPy's mode of padding."""
         _, rows, stride, columns, _, _ = self._cells
         extra = (rows * stride - self.shape[1], columns * stride - self.shape[2])
-        padded = np.pad(block, ((0, 0), (0, extra[0]), (0, extra[1]), (0, 0)), beyond)  # type: ignore[call-overload]
+        padded = np.pad(tile, ((0, 0), (0, extra[0]), (0, extra[1]), (0, 0)), beyond)  # type: ignore[call-overload]
         sorts = padded.reshape(self._cells).transpose(2, 4, 5, 0, 1, 3).reshape(-1, self._filled)
         return np.pad(sorts, ((0, 0), (0, self._length - self._filled)), beyond).ravel()  # type: ignore[call-overload]
 

@@ -50,7 +50,7 @@ class NonLocal(NamedTuple):
 def run_non_local(
     settings: NonLocal, noisy: Array, estimate: Array, sigma: Array | None = None
 ) -> Array:
-    """Return a better estimate of a (D, H, W, C) block with white noise of σ = 1, or `sigma`.
+    """Return a better estimate of a (D, H, W, C) tile with white noise of σ = 1, or `sigma`.
 
     Only the luminance changes: chroma has too little detail to gain.
     """
@@ -58,7 +58,7 @@ def run_non_local(
     stride, ridge, prior, reach = settings
     if min(height, width) < WINDOW + SIZE - 1:
         return estimate
-    y, x = (np.pad(block[..., 0].ravel(), (0, LANES)) for block in (noisy, estimate))
+    y, x = (np.pad(tile[..., 0].ravel(), (0, LANES)) for tile in (noisy, estimate))
     span = min(2 * reach + 1, depth)
     variance = (
         np.ones(1, np.float32) if sigma is None else patch_variance(sigma, (1, SIZE, SIZE)).ravel()
@@ -80,14 +80,14 @@ def run_non_local(
 
 
 @kernel
-def find_groups(block: Array, variance: Array, stride: int, span: int, probes: Starts) -> Starts:
+def find_groups(tile: Array, variance: Array, stride: int, span: int, probes: Starts) -> Starts:
     """Return, for each patch that starts a group, where the nearly most similar ones start.
 
     They lie in the `span` planes around its own. `variance` is the noise's: one value, or one for
     the patch at each place.
     """
-    depth, height, width = block.shape
-    flat, n_groups = block.ravel(), 0
+    depth, height, width = tile.shape
+    flat, n_groups = tile.ravel(), 0
     groups = np.empty((depth * (height // stride + 1) * (width // stride + 1), GROUP), np.intp)
     distances = np.full(span * WINDOW * WINDOW + N_HEATS, np.inf, np.float32)
     winners = np.empty(N_HEATS, np.int32)
