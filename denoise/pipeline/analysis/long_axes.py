@@ -30,7 +30,9 @@ Array = NDArray[Any]
 
 # Atoms take a fixed pattern for picture. In so few planes it is better removed from each.
 SHORT = 32
-UNDERRATED = 1.25  # If single planes show so much less noise, the layers alone would leave it.
+# If single planes show so much less noise, the layers alone would leave some: told of a fifth too
+# little, they lose over 2 dB.
+UNDERRATED = 1.1
 # The methods are tried on a window of so many planes and slices, and this side; a smaller one
 # where there are many planes.
 PLANES, SLICES, SIDE, SMALL_SIDE = 256, 4, 64, 48

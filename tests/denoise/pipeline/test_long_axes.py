@@ -172,3 +172,12 @@ def test_compare_takes_many_channels_as_one_stack(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", BANDS.astype("f4"), metadata={"axes": "CYX"})
     (case,) = read_cases([tmp_path / "a.tif"])
     assert case.clean.shape == (*BANDS.shape, 1)
+
+
+def test_a_real_two_photon_recording_is_denoised_at_the_level_between_its_frames(request):
+    frames = tifffile.imread(request.getfixturevalue("data") / "series/two_photon_real.tif")
+    even, odd = frames[::2].astype("f4"), frames[1::2].astype("f4")
+    own = odd.var(axis=0, ddof=1).mean() / len(odd)
+    results = (even, denoise.apply(even, axes="TYX"))
+    before, after = (np.mean((each - odd.mean(axis=0)) ** 2) - own for each in results)
+    assert 10 * np.log10(before / after) > 14
