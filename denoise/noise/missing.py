@@ -35,10 +35,11 @@ def fills(planes: NDArray[np.floating]) -> Mask:
         np.logical_or, (_opened(e, SQUARE) for e in equals), np.zeros(grey.shape, bool)
     )
     found, valid = np.zeros(grey.shape, bool), _all(np.isfinite(planes))
+    pixels = planes.reshape(-1, planes.shape[-1])
     for equal in equals:
         data = _opened(~(equal | constant), SQUARE) & valid
         # Where the data reach the value, only long runs of it are no chance.
-        is_apart = _is_apart(grey[equal][0], planes[data])
+        is_apart = _is_apart(grey[equal][0], pixels.compress(data.ravel(), axis=0))
         area = equal if is_apart else reduce(np.logical_or, (_opened(equal, s) for s in LINES))
         rim = _dilated(area, SQUARE)[:, 1:-1, 1:-1] & valid & ~area
         if (data & rim).sum() >= ABRUPT * rim.sum():
@@ -51,7 +52,7 @@ def _is_apart(value: float, data: NDArray[np.floating]) -> bool:
     if len(data) < 2:
         return True
     if data.min() < value < data.max():
-        return bool((data % 1).any())
+        return bool((data != np.rint(data)).any())
     return bool(abs(data - value).min() > np.median(abs(np.diff(data[:10_000], axis=0))))
 
 

@@ -71,5 +71,7 @@ def cpu_timed(run: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     """Return Markdown lines, with floats to two decimals."""
-    cells = [[f"{c:.2f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    cells = [
+        [f"{c:.2f}" if isinstance(c, float | np.floating) else str(c) for c in row] for row in rows
+    ]
     return ["| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *cells]]

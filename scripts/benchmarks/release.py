@@ -14,7 +14,7 @@ from benchmarks.common import camera_mosaic, data_folder, table
 from benchmarks.limits import AVX2
 
 ROOT, RELEASE = Path(__file__).parents[2], "9ab00fd"
-TURNS = 3
+TURNS = 2
 # Prints the seconds that a set takes at σ = 25 on one thread, after compiling.
 WHITE = """
 import sys, time
