@@ -46,5 +46,6 @@ def measure() -> list[str]:
         row = [f"{FRAMES} frames of 512 × 512, 16 bits", round(path.stat().st_size / 1e6), peak]
     return [
         *table(["A CT series of 16 files", "PSNR, dB"], gains),
+        "",
         *table(["HDF5, two threads, no flags", "File, MB", "Peak, MB"], [row]),
     ]
